@@ -1,0 +1,80 @@
+"""Routes a request to the analysis that it names, with the steps that all analyses share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from operator import or_
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Discriminator, Tag
+
+from outlast.engine.analysis import Analysis, Context
+from outlast.engine.arrays import Bundle
+from outlast.engine.data import Dataset
+from outlast.engine.exclusion import without_excluded
+from outlast.engine.questions import exposures_of
+from outlast.engine.refusal import Refusal
+from outlast.engine.requests import AnalysisRequest, IntervalRequest
+from outlast.engine.results import Result
+from outlast.engine.unit_checks import check_units, unit_warnings
+
+
+@dataclass(frozen=True)
+class Dispatcher:
+    """The first entry of `table` is the one that a request without `method` gets."""
+
+    table: Mapping[str, type[Analysis[Any]]]
+
+    @cached_property
+    def request_type(self) -> Any:
+        """The Pydantic type of a request to any entry. Error locations start with the method's name."""
+        default = next(iter(self.table))
+
+        def method_of(request: Any) -> str:
+            return str(request.get("method", default) if isinstance(request, dict) else _named(request))
+
+        members = (Annotated[entry.request_type, Tag(name)] for name, entry in self.table.items())
+        choice = Discriminator(
+            method_of,
+            custom_error_type="unknown_method",
+            custom_error_message=f"Send an object whose `method` is one of: {', '.join(self.table)}.",
+        )
+        return Annotated[reduce(or_, members), choice]
+
+    def references(self, request: AnalysisRequest) -> list[str]:
+        """The ids of the records that `Context.records` must hold for this request."""
+        return self.table[request.method].references(request)
+
+    def check(self, data: Dataset, request: AnalysisRequest, context: Context) -> AnalysisRequest:
+        """Refuse a request, or return it with every default filled in. The caller sets the seed."""
+        definition = data.definition
+        conditions = [definition.use_condition] if request.conditions is None else request.conditions
+        failure = request.failure or definition.failure
+        request = request.model_copy(update={"conditions": conditions, "failure": failure})
+        if isinstance(request, IntervalRequest) and request.interval.refits > context.limits.replicates:
+            detail = f"The limit is {context.limits.replicates:,} replicates."
+            raise Refusal("limit_exceeded", detail, "interval.replicates")
+        kept = without_excluded(data, request.exclude)
+        check_units(kept, np.vstack([exposure.stress for exposure in exposures_of(definition, request)]))
+        checked: AnalysisRequest = self.table[request.method].check(kept, request, context)
+        return checked
+
+    def start(self, data: Dataset, request: AnalysisRequest, context: Context) -> Analysis[Any]:
+        return self.table[request.method].start(without_excluded(data, request.exclude), request, context)
+
+    def restore(
+        self, data: Dataset, request: AnalysisRequest, saved: Bundle, context: Context
+    ) -> Analysis[Any]:
+        kept = without_excluded(data, request.exclude)
+        return self.table[request.method].restore(kept, request, saved, context)
+
+
+def conclude(analysis: Analysis[Any]) -> Result:
+    """The result, once `analysis.draws` is whole."""
+    result = analysis.result()
+    return result.model_copy(update={"warnings": unit_warnings(analysis.data) + result.warnings})
+
+
+def _named(request: object) -> str:
+    return request.method if isinstance(request, AnalysisRequest) else ""

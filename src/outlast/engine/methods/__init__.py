@@ -1,0 +1,7 @@
+"""The table of methods. A new method is one module in this package and one line here."""
+
+from typing import Any
+
+from outlast.engine.fit import Fit
+
+METHODS: dict[str, type[Fit[Any]]] = {}

@@ -1,0 +1,63 @@
+"""The way into the engine, for the service and the workers."""
+
+from typing import Any
+
+import numpy as np
+
+from outlast.engine.analysis import Analysis, Context, no_pulse
+from outlast.engine.data import Dataset
+from outlast.engine.dispatch import Dispatcher, conclude
+from outlast.engine.methods import METHODS
+from outlast.engine.questions import exposures_of, inherit
+from outlast.engine.requests import AnalysisRequest, Question
+from outlast.engine.results import Prediction
+from outlast.engine.unit_checks import check_units
+
+ANALYSES: dict[str, type[Analysis[Any]]] = {**METHODS}
+
+_dispatcher = Dispatcher(ANALYSES)
+references = _dispatcher.references
+check = _dispatcher.check
+start = _dispatcher.start
+restore = _dispatcher.restore
+
+
+def request_type() -> Any:
+    """The Pydantic type of any analysis request."""
+    return _dispatcher.request_type
+
+
+def predict(analysis: Analysis[Any], question: Question) -> Prediction:
+    """Answer a client's question from a restored analysis that has its draws."""
+    whole = inherit(question, analysis.request)
+    exposures = exposures_of(analysis.data.definition, whole)
+    check_units(analysis.data, np.vstack([exposure.stress for exposure in exposures]))
+    return analysis.predict(whole)
+
+
+def run_whole(data: Dataset, request: AnalysisRequest, context: Context | None = None) -> Analysis[Any]:
+    """Check, start and simulate in this process, as a job does across many."""
+    context = context or Context()
+    analysis = start(data, check(data, request, context), context)
+    analysis.draws = analysis.run(range(analysis.units), no_pulse)
+    return analysis
+
+
+def warm_up() -> None:
+    """Compile or load every kernel."""
+    for analysis in ANALYSES.values():
+        analysis.warm_up()
+
+
+__all__ = [
+    "ANALYSES",
+    "check",
+    "conclude",
+    "predict",
+    "references",
+    "request_type",
+    "restore",
+    "run_whole",
+    "start",
+    "warm_up",
+]

@@ -1,0 +1,86 @@
+"""The base of every request and result, and the field types that they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+
+def storable(text: str) -> str:
+    """Refuse what PostgreSQL cannot hold, so that both databases accept the same text."""
+    if "\x00" in text or any("\ud800" <= character <= "\udfff" for character in text):
+        raise ValueError("text must not contain NUL or a lone surrogate")
+    return text
+
+
+def suggestion(name: str, valid: Iterable[str]) -> str:
+    """A sentence that offers the valid name nearest to `name`, or else lists them."""
+    names = list(valid)
+    if nearest := get_close_matches(name.lower()[:200], names, n=1, cutoff=0.5):
+        return f"Did you mean '{nearest[0]}'?"
+    if not names:
+        return "There are none."
+    return f"Valid names: {', '.join(names[:20])}{', …' if len(names) > 20 else ''}."
+
+
+def _whole(value: object) -> object:
+    # JSON has one kind of number, so 5.0 is a whole number.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)]
+NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0)]
+Probability = Annotated[float, Field(strict=True, gt=0, lt=1)]
+Count = Annotated[int, Field(strict=True, ge=1, le=2**31 - 1), BeforeValidator(_whole)]
+# Below 2**53, so that clients that read JSON numbers as doubles keep every digit.
+Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1), BeforeValidator(_whole)]
+Flag = Annotated[bool, Field(strict=True)]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(storable)]
+Text = Annotated[str, Field(max_length=10_000), AfterValidator(storable)]
+Condition = dict[Name, Number]
+
+
+class Input(BaseModel):
+    """Something a client sends. The docstring under a field is its description in OpenAPI."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_fields(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.keys() <= cls.model_fields.keys():
+            return given
+        unknown = [ascii(name)[1:-1][:200] for name in given if name not in cls.model_fields]
+        faults = [
+            InitErrorDetails(
+                type=PydanticCustomError(
+                    "unknown_field", "Unknown field. {hint}", {"hint": suggestion(name, cls.model_fields)}
+                ),
+                loc=(name,),
+                input=None,
+            )
+            for name in unknown[:20]
+        ]
+        raise ValidationError.from_exception_data(cls.__name__, faults)
+
+
+class Output(BaseModel):
+    """Something a client reads. NaN and infinity cannot be put into it."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+    )

@@ -1,0 +1,1 @@
+"""Analyses of other analyses. They work with every method and know none by name."""

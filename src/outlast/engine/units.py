@@ -1,0 +1,42 @@
+"""Units of time and temperature."""
+
+from typing import Literal, TypeVar
+
+from outlast.engine.arrays import Floats
+
+TimeUnit = Literal["seconds", "minutes", "hours", "days", "weeks", "months", "years", "cycles"]
+Levels = TypeVar("Levels", float, Floats)
+
+HOURS_PER_YEAR = 8760.0
+HOURS_PER_UNIT: dict[str, float] = {
+    "seconds": 1 / 3600,
+    "minutes": 1 / 60,
+    "hours": 1.0,
+    "days": 24.0,
+    "weeks": 168.0,
+    "months": HOURS_PER_YEAR / 12,
+    "years": HOURS_PER_YEAR,
+}
+"""Cycles are absent: they are no length of time."""
+
+# kelvin = (level + shift) * size
+_TEMPERATURES = {"celsius": (273.15, 1.0), "kelvin": (0.0, 1.0), "fahrenheit": (459.67, 5 / 9)}
+_SYMBOLS = {"celsius": "°C", "kelvin": "K", "fahrenheit": "°F", "percent": "%"}
+
+
+def is_temperature(unit: str) -> bool:
+    return unit in _TEMPERATURES
+
+
+def to_kelvin(level: Levels, unit: str) -> Levels:
+    shift, size = _TEMPERATURES[unit]
+    return (level + shift) * size
+
+
+def from_kelvin(kelvin: Levels, unit: str) -> Levels:
+    shift, size = _TEMPERATURES[unit]
+    return kelvin / size - shift
+
+
+def symbol(unit: str) -> str:
+    return _SYMBOLS.get(unit, unit)

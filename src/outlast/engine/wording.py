@@ -1,0 +1,97 @@
+"""Numbers, conditions and results in plain words."""
+
+import math
+from collections.abc import Mapping
+
+from outlast.engine.definition import Definition
+from outlast.engine.results import LifeEstimate, Prediction, Quantile, ResultWarning
+from outlast.engine.units import HOURS_PER_UNIT, HOURS_PER_YEAR, is_temperature, symbol
+
+
+def number(value: float, digits: int = 3) -> str:
+    """Rounded to significant digits, with thousands separated: 607,000 and 0.0271."""
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    rounded = float(f"{value:.{digits}g}")
+    return f"{rounded:,.{max(digits - 1 - math.floor(math.log10(abs(rounded))), 0)}f}"
+
+
+def years(time: float, definition: Definition) -> float | None:
+    """`time` in years, where that helps a reader: from one year up, and not for cycles."""
+    if definition.time_unit in ("years", "cycles"):
+        return None
+    span = time * HOURS_PER_UNIT[definition.time_unit] / HOURS_PER_YEAR
+    return span if span >= 1 else None
+
+
+def duration(time: float, definition: Definition) -> str:
+    span = years(time, definition)
+    return f"{number(time)} {definition.time_unit}" + (f" ({number(span)} years)" if span else "")
+
+
+def condition_words(condition: Mapping[str, float], definition: Definition) -> str:
+    """Such as "25 °C, humidity 50%". A lone temperature needs no name."""
+    temperatures = sum(map(is_temperature, definition.stresses.values()))
+    parts = []
+    for name, unit in definition.stresses.items():
+        if name in condition:
+            level = f"{condition[name]:g}{'' if symbol(unit) == '%' else ' '}{symbol(unit)}"
+            parts.append(level if is_temperature(unit) and temperatures == 1 else f"{name} {level}")
+    return ", ".join(parts) or "the test condition"
+
+
+def place_words(life: LifeEstimate, definition: Definition) -> str:
+    """Such as "at 25 °C" or "under profile 1"."""
+    if life.condition is None:
+        return f"under profile {(life.profile or 0) + 1}"
+    return f"at {condition_words(life.condition, definition)}"
+
+
+def quantile_words(p: float) -> str:
+    return "median life" if p == 0.5 else f"B{100 * p:.10g} life"
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def summarise(
+    definition: Definition,
+    label: str,
+    prediction: Prediction,
+    warnings: list[ResultWarning],
+    lead: str | None,
+) -> str:
+    life = prediction.life[0]
+    opening = f"By {label}, {_headline(life, definition, prediction)}"
+    if warnings:
+        count = "the warning" if len(warnings) == 1 else f"the {len(warnings)} warnings"
+        opening += f" Read {count} before quoting this."
+    return f"{lead} {opening}" if lead else opening
+
+
+def _headline(life: LifeEstimate, definition: Definition, prediction: Prediction) -> str:
+    place = place_words(life, definition)
+    if not life.quantiles:
+        if life.failure_probability and (first := life.failure_probability[0]).estimate is not None:
+            return f"{number(100 * first.estimate)}% fail within {duration(first.time, definition)} {place}."
+        if life.mean.estimate is not None:
+            return f"the mean life {place} is {duration(life.mean.estimate, definition)}."
+        return f"{number(100 * life.never_fail)}% of specimens never fail {place}."
+    quantile = min(life.quantiles, key=lambda each: abs(each.p - 0.5))
+    subject = f"the {quantile_words(quantile.p)} {place}"
+    if quantile.estimate is None:
+        return f"{subject} is not reached: {number(100 * life.never_fail)}% of specimens never fail."
+    return (
+        f"{subject} is {duration(quantile.estimate, definition)}{_range(quantile, definition, prediction)}."
+    )
+
+
+def _range(quantile: Quantile, definition: Definition, prediction: Prediction) -> str:
+    if quantile.lower is None:
+        return ""
+    kind = "credible" if prediction.interval.kind == "credible" else "confidence"
+    opening = f", with a {100 * prediction.confidence:g}% {kind} interval from {number(quantile.lower)}"
+    if quantile.upper is None:
+        return f"{opening} {definition.time_unit} upwards"
+    return f"{opening} to {number(quantile.upper)} {definition.time_unit}"
