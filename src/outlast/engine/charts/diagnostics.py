@@ -1,0 +1,198 @@
+"""Charts that set a model beside its data, from plain arrays. Large data are thinned."""
+
+from collections.abc import Callable, Sequence
+from itertools import combinations
+
+import numpy as np
+from scipy import special
+
+from outlast.engine.arrays import Floats, Integers
+from outlast.engine.charts.chart import Axis, Chart, Guide, Panel, Series
+from outlast.engine.charts.parts import (
+    MOST_PANELS,
+    MOST_POINTS,
+    broken_line,
+    evenly,
+    shown_of,
+    thinned,
+    time_axis,
+    value_label,
+)
+from outlast.engine.data import Dataset
+from outlast.engine.definition import Definition, Failure
+from outlast.engine.wording import capitalised, condition_words
+
+CellCurve = Callable[[Floats, Floats], Floats]
+"""From one row of stress levels and some times to the typical value, in the unit of the readings."""
+SpecimenCurve = Callable[[int, Floats], Floats]
+"""From a specimen's position in `Readings.specimens` and some times to its own fitted values."""
+
+_MOST_PATHS = 30
+_POINTS_PER_CELL = 400
+_MOST_COLOURS = 7
+_TREND_BINS = 12
+
+
+def readings_chart(
+    data: Dataset,
+    failure: Failure | None,
+    curve: CellCurve | None = None,
+    specimen_curve: SpecimenCurve | None = None,
+    log: bool = False,
+) -> Chart:
+    """One panel a cell. Without `specimen_curve`, each specimen's readings are joined by straight lines."""
+    readings, definition = data.readings, data.definition
+    log = log and bool((readings.value > 0).all())
+    guides = [Guide("y", failure.threshold, "Threshold")] if failure and not failure.relative else []
+    limits = _value_limits(np.append(readings.value, [guide.at for guide in guides]), log)
+    panels, drawn = [], 0
+    for cell in evenly(len(readings.cells), MOST_PANELS):
+        members = np.flatnonzero(readings.cells.index == cell)
+        # Specimens that were read once have no path to clutter the panel, so more of them fit.
+        most = _POINTS_PER_CELL if readings.counts[members].max() == 1 else _MOST_PATHS
+        chosen = members[evenly(len(members), most)]
+        most_rows = max(_POINTS_PER_CELL // len(chosen), 2)
+        paths = [readings.starts[each] + evenly(int(readings.counts[each]), most_rows) for each in chosen]
+        rows = np.concatenate(paths)
+        drawn += len(rows)
+        series = _specimen_paths(data, chosen, paths, specimen_curve) if most == _MOST_PATHS else []
+        for status, label, group in ((0, "Readings", 0), (1, "At least", 2), (-1, "At most", 3)):
+            if (kind := rows[readings.status[rows] == status]).size:
+                series.append(
+                    Series("points", readings.time[kind], readings.value[kind], None, None, label, group)
+                )
+        if curve:
+            times = _times_to(float(readings.time[rows].max()), 60)
+            series.append(
+                Series("line", times, curve(readings.cells.stress[cell], times), label="Model", group=1)
+            )
+        title = capitalised(condition_words(definition.condition(readings.cells.stress[cell]), definition))
+        y = Axis(value_label(definition), log=log, limits=limits)
+        panels.append(Panel(time_axis(definition), y, series, guides, title))
+    caption = "The readings in each test cell."
+    if curve:
+        caption += " The model's typical path should run through the middle of them in every cell."
+    if failure and failure.relative:
+        caption += f" A specimen fails at {100 * failure.threshold:g}% of its own start."
+    caption += shown_of(len(panels), len(readings.cells), "cells") or shown_of(
+        drawn, len(readings), "readings"
+    )
+    return Chart("Readings and fitted paths" if curve or specimen_curve else "Readings", caption, panels)
+
+
+def residuals_chart(
+    definition: Definition, time: Floats, fitted: Floats, residuals: Floats, fitted_label: str | None = None
+) -> Chart:
+    """`residuals` are standardised. `fitted_label` is for values that are not in the readings' unit."""
+    rows = thinned(residuals)
+    axes = (time_axis(definition), Axis(fitted_label or f"Fitted: {value_label(definition)}"))
+    panels = [
+        Panel(
+            axis,
+            Axis("Standardised residual"),
+            [
+                Series("points", x[rows], residuals[rows], label="Residuals", faint=True),
+                *_trend(x, residuals),
+            ],
+            [Guide("y", 0.0)],
+        )
+        for axis, x in zip(axes, (time, fitted), strict=True)
+    ]
+    caption = (
+        "What the model leaves unexplained. It should be an even cloud around zero, mostly between −2 and 2. "
+        "A bend means that the path has the wrong shape; a funnel, that another response scale would suit."
+    )
+    return Chart(
+        "Residuals", caption + shown_of(len(rows), int(np.isfinite(residuals).sum()), "points"), panels
+    )
+
+
+def qq_chart(residuals: Floats, what: str = "residuals") -> Chart:
+    """`residuals` are standard normal if the model is right."""
+    ordered = np.sort(residuals[np.isfinite(residuals)])
+    rows = thinned(ordered, MOST_POINTS // 2)
+    expected = special.ndtri((rows + 0.625) / (len(ordered) + 0.25))
+    ends = expected[[0, -1]] if rows.size else expected
+    series = [
+        Series("line", ends, ends, label="Normal", group=None),
+        Series("points", expected, ordered[rows], label=capitalised(what)),
+    ]
+    caption = (
+        f"The {what} in order, against what normal scatter would give. They should lie along the line. "
+        "Ends that curl away mean outliers or heavier tails than the model allows."
+    )
+    panel = Panel(Axis("Expected if normal (standard deviations)"), Axis("Observed (standardised)"), series)
+    return Chart("Normal Q-Q plot", caption + shown_of(len(rows), len(ordered), "points"), [panel])
+
+
+def random_effects_chart(data: Dataset, names: Sequence[str], effects: Floats) -> Chart:
+    """`effects` has a row for each specimen and a column for each name: departures from the mean."""
+    cells, definition = data.readings.cells, data.definition
+    rows = thinned(effects[:, 0], MOST_POINTS // 3)
+    groups: list[tuple[Integers, str | None]] = [(rows, None)]
+    if 1 < len(cells) <= _MOST_COLOURS:
+        groups = [
+            (rows[cells.index[rows] == cell], condition_words(definition.condition(levels), definition))
+            for cell, levels in enumerate(cells.stress)
+        ]
+
+    def by_cell(x: Floats, y: Floats) -> list[Series]:
+        return [
+            Series("points", x[members], y[members], label=label, group=group)
+            for group, (members, label) in enumerate(groups)
+        ]
+
+    axes = [Axis(f"{name}, less its mean") for name in names]
+    expected = special.ndtri((effects.argsort(axis=0).argsort(axis=0) + 0.625) / (len(effects) + 0.25))
+    panels = [
+        Panel(Axis("Expected if normal (standard deviations)"), axis, by_cell(x, y), [Guide("y", 0.0)])
+        for axis, x, y in zip(axes, expected.T, effects.T, strict=True)
+    ]
+    panels += [
+        Panel(axes[i], axes[j], by_cell(effects[:, i], effects[:, j]), [Guide("x", 0.0), Guide("y", 0.0)])
+        for i, j in combinations(range(len(names)), 2)
+    ]
+    caption = (
+        "How each specimen differs from the typical one. Against the normal scale the points should form a "
+        "straight line, with the cells mixed. A cell that sits apart does not follow the stress relation."
+    )
+    return Chart("Random effects", caption + shown_of(len(rows), len(effects), "specimens"), panels)
+
+
+def _specimen_paths(
+    data: Dataset, chosen: Integers, paths: list[Integers], specimen_curve: SpecimenCurve | None
+) -> list[Series]:
+    times = [data.readings.time[rows] for rows in paths]
+    values, label = [data.readings.value[rows] for rows in paths], None
+    if specimen_curve:
+        times = [_times_to(float(each[-1]), 20) for each in times]
+        values = [specimen_curve(int(specimen), each) for specimen, each in zip(chosen, times, strict=True)]
+        label = "Each specimen's fit"
+    return [Series("line", broken_line(times), broken_line(values), label=label, group=None, faint=True)]
+
+
+def _times_to(last: float, count: int) -> Floats:
+    # Closer together near zero, where power paths bend most.
+    return last * np.linspace(0, 1, count) ** 1.5
+
+
+def _value_limits(values: Floats, log: bool) -> tuple[float, float] | None:
+    """One range for all cells, so that they can be compared."""
+    scaled = np.log(values[values > 0]) if log else values
+    if not scaled.size or scaled.min() == scaled.max():
+        return None
+    ends = np.array([scaled.min(), scaled.max()]) + np.array([-0.06, 0.08]) * np.ptp(scaled)
+    low, high = np.exp(ends) if log else ends
+    return float(low), float(high)
+
+
+def _trend(x: Floats, y: Floats) -> list[Series]:
+    """Means of all the data, in bins of about equal size that never split a tie."""
+    usable = np.isfinite(x) & np.isfinite(y)
+    x, y = x[usable], y[usable]
+    if (bins := min(_TREND_BINS, len(x) // 10)) < 3:
+        return []
+    index = np.searchsorted(np.unique(np.quantile(x, np.arange(1, bins) / bins)), x)
+    counts = np.bincount(index)
+    centres, means = (np.bincount(index, each)[counts > 0] / counts[counts > 0] for each in (x, y))
+    return [Series("line", centres, means, label="Running mean", group=1)]

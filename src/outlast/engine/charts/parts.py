@@ -1,0 +1,68 @@
+"""Pieces that charts share: axes with units, thinning, and histograms."""
+
+import numpy as np
+
+from outlast.engine.arrays import Floats, Integers
+from outlast.engine.charts.chart import Axis, Series
+from outlast.engine.definition import Definition
+from outlast.engine.units import symbol
+from outlast.engine.wording import capitalised
+
+MOST_PANELS = 12
+MOST_POINTS = 1500
+_EXTREMES = 25
+
+
+def time_axis(definition: Definition, what: str = "Time", log: bool = False) -> Axis:
+    return Axis(f"{what} ({definition.time_unit})", log=log)
+
+
+def stress_label(definition: Definition, name: str) -> str:
+    return f"{capitalised(name) if name.isalpha() else name} ({symbol(definition.stresses[name])})"
+
+
+def value_label(definition: Definition) -> str:
+    response = definition.response
+    name = (response and response.name) or "Reading"
+    return f"{name} ({response.unit})" if response and response.unit else name
+
+
+def evenly(count: int, most: int) -> Integers:
+    """At most `most` of `count` positions, evenly spread, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
+
+
+def thinned(values: Floats, most: int = MOST_POINTS) -> Integers:
+    """Positions of at most `most` finite values. The extremes stay, since a reader looks for them."""
+    usable = np.flatnonzero(np.isfinite(values))
+    if len(usable) <= most:
+        return usable
+    ends = min(_EXTREMES, most // 4)
+    order = usable[np.argsort(values[usable], kind="stable")]
+    ranks = ends + evenly(len(order) - 2 * ends, most - 2 * ends)
+    return np.sort(np.concatenate((order[:ends], order[ranks], order[len(order) - ends :])))
+
+
+def broken_line(pieces: list[Floats]) -> Floats:
+    """The pieces in one array, with NaN between them."""
+    return np.concatenate([np.append(piece, np.nan) for piece in pieces] or [np.empty(0)])
+
+
+def shown_of(shown: int, total: int, what: str) -> str:
+    """A sentence for a caption, if some were left out."""
+    return f" The plot shows {shown:,} of {total:,} {what}." if shown < total else ""
+
+
+def histogram(values: Floats, log: bool = False, label: str | None = None) -> Series:
+    """Counts in equal bins, without the outer thousandths, which would squeeze the rest."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scaled = np.log(values) if log else values
+    scaled = scaled[np.isfinite(scaled)]
+    if not scaled.size:
+        return Series("bars", np.empty(0), np.empty(0), label=label)
+    low, high = np.quantile(scaled, [0.001, 0.999], method="nearest")
+    if high - low <= 1e-9 * max(abs(low), abs(high), 1e-300):
+        low, high = low - 0.05 * (abs(low) or 1), high + 0.05 * (abs(high) or 1)
+    counts, edges = np.histogram(scaled, int(np.clip(np.sqrt(scaled.size), 5, 40)), (low, high))
+    centres = (edges[:-1] + edges[1:]) / 2
+    return Series("bars", np.exp(centres) if log else centres, counts.astype(np.float64), label=label)
