@@ -1,0 +1,130 @@
+"""One panel, drawn into a box of fixed size. Lengths are in points.
+
+Margins come from counting letters: Matplotlib's own layout takes several times as long as the drawing.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from outlast.engine.arrays import Floats
+from outlast.engine.charts.chart import Guide, Panel
+from outlast.service.reports.marks import INK, bar_edges, draw_series
+from outlast.service.reports.scales import Scale, scale_of
+from outlast.service.reports.text import width, wrapped
+
+WIDTH, HEIGHT = 310.0, 232.0
+FONT_SIZE = 9.5
+LETTER, LINE = 0.56 * FONT_SIZE, 1.25 * FONT_SIZE
+_RIGHT = 14.0
+_GRID = "#e4e7eb"
+
+
+def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float) -> None:
+    """`left` and `bottom` place the panel's box in the figure."""
+    has_bars = any(series.kind == "bars" for series in panel.series)
+    y = scale_of(panel.y, _values(panel, "y"), None, from_zero=has_bars)
+    y = _spaced(y, LINE * 0.9 / (HEIGHT - 60))
+    y = replace(y, ticks={at: wrapped(name, 20) for at, name in y.ticks.items()})
+    title, x_label, y_label = (
+        wrapped(panel.title or "", 44),
+        wrapped(panel.x.label, 44),
+        wrapped(panel.y.label, 36),
+    )
+    tick_room = LETTER * max([4, *map(width, y.ticks.values())]) + 7
+    margin = tick_room + LINE * _lines(y_label) + 6
+    across = WIDTH - margin - _RIGHT
+    x = scale_of(panel.x, _values(panel, "x"), int(across / LETTER))
+    if panel.x.ticks is not None:
+        x = _spaced(x, LETTER * min(max([1, *map(width, x.ticks.values())]) + 1, 6) / across)
+        room = min(np.diff([x.fraction(at) for at in x.ticks]), default=1.0) * across / LETTER
+        x = replace(x, ticks={at: wrapped(name, max(int(room) - 1, 5), 4) for at, name in x.ticks.items()})
+    below = LINE * (max([1, *map(_lines, x.ticks.values())]) + _lines(x_label)) + 14
+    up = HEIGHT - below - LINE * _lines(title) - 10
+
+    full_width, full_height = figure.get_size_inches() * 72
+    axes = figure.add_axes(
+        ((left + margin) / full_width, (bottom + below) / full_height, across / full_width, up / full_height)
+    )
+    _frame(axes, x, y)
+    for series in panel.series:
+        if len(series.x):
+            draw_series(axes, series, x, y)
+    for position, guide in enumerate(panel.guides):
+        _draw_guide(axes, guide, x if guide.axis == "x" else y, position)
+    axes.text(0.5, (4 - below) / up, x_label, transform=axes.transAxes, ha="center", va="bottom")
+    axes.text((2 - margin) / across, 0.5, y_label, transform=axes.transAxes, rotation=90, va="center")
+    axes.text(0, 1 + 5 / up, title, transform=axes.transAxes, va="bottom", weight="bold")
+
+
+def _lines(text: str) -> int:
+    return text.count("\n") + 1 if text else 0
+
+
+def _values(panel: Panel, axis: str) -> Floats:
+    """All that the axis must have room for."""
+    parts = [np.array([guide.at for guide in panel.guides if guide.axis == axis], dtype=np.float64)]
+    for series in panel.series:
+        if axis == "y":
+            parts += [each for each in (series.y, series.lower, series.upper) if each is not None]
+        else:
+            parts += bar_edges(series.x, panel.x.log) if series.kind == "bars" else [series.x]
+    return np.concatenate(parts)
+
+
+def _spaced(scale: Scale, gap: float) -> Scale:
+    """Without the ticks that would run into the one before. `gap` is a fraction of the axis."""
+    ticks, last = {}, -math.inf
+    for at, name in scale.ticks.items():
+        if scale.fraction(at) - last >= gap:
+            ticks[at], last = name, scale.fraction(at)
+    return replace(scale, ticks=ticks)
+
+
+def _frame(axes: Axes, x: Scale, y: Scale) -> None:
+    axes.set(xscale="log" if x.log else "linear", yscale="log" if y.log else "linear")
+    axes.minorticks_off()
+    axes.set_xticks(list(x.ticks), list(x.ticks.values()))
+    axes.set_yticks(list(y.ticks), list(y.ticks.values()))
+    axes.set(xlim=(x.low, x.high), ylim=(y.low, y.high), axisbelow=True)
+    axes.grid(color=_GRID, linewidth=0.6)
+    axes.spines[["top", "right"]].set_visible(False)
+    # A fixed position spares Matplotlib measuring every tick to place labels that are empty.
+    axes.set_title("", y=1.0)
+    axes.xaxis.set_label_coords(0, 0)
+    axes.yaxis.set_label_coords(0, 0)
+
+
+def _draw_guide(axes: Axes, guide: Guide, scale: Scale, position: int) -> None:
+    if not scale.low <= guide.at <= scale.high:
+        return
+    line = axes.axvline if guide.axis == "x" else axes.axhline
+    line(guide.at, color=INK, linewidth=0.8, linestyle=(0, (4, 3)), zorder=2.5)
+    if not guide.label:
+        return
+    along = scale.fraction(guide.at)
+    if guide.axis == "x":
+        # Neighbours take turns in height, so that close guides keep their labels apart.
+        anchor, before = (along, 1.0), along > 0.75
+        offset, align = (
+            (-3 if before else 3, -1 - LINE * (position % 3)),
+            ("right" if before else "left", "top"),
+        )
+    else:
+        anchor, under = (0.0, along), along > 0.94
+        offset, align = (4, -2 if under else 2), ("left", "top" if under else "bottom")
+    axes.annotate(
+        wrapped(guide.label, 30, 1),
+        anchor,
+        offset,
+        xycoords="axes fraction",
+        textcoords="offset points",
+        ha=align[0],
+        va=align[1],
+        size=FONT_SIZE - 1,
+        bbox={"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1},
+        zorder=6,
+    )
