@@ -3,5 +3,8 @@
 from typing import Any
 
 from outlast.engine.fit import Fit
+from outlast.engine.methods.process import ProcessFit
 
-METHODS: dict[str, type[Fit[Any]]] = {}
+METHODS: dict[str, type[Fit[Any]]] = {
+    "process": ProcessFit,
+}

@@ -1,0 +1,131 @@
+"""What a `process` record holds beyond the shared fields."""
+
+from outlast.engine.acceleration import CellFactor
+from outlast.engine.definition import Definition
+from outlast.engine.methods.process.request import ProcessName
+from outlast.engine.results import Details, Result, Section, Table
+from outlast.engine.schema import Output
+from outlast.engine.wording import condition_words, number
+
+
+class Approximation(Output):
+    """Tseng and Peng's closed-form approximations to life in the diffusion model."""
+
+    condition: dict[str, float]
+    """The stress levels."""
+    mean: float | None
+    """The approximate mean life (MTTF)."""
+    median: float | None
+    """The approximate median life (B50)."""
+
+
+class ObservedLife(Output):
+    """The lives seen in one test cell, beside the model's."""
+
+    condition: dict[str, float]
+    """The cell's stress levels."""
+    specimens: int
+    """The number of specimens in it."""
+    crossed: int
+    """How many of them were read at or past the threshold."""
+    observed_mean: float | None
+    """The mean of their crossing times, interpolated between readings; `null` unless all crossed."""
+    observed_median: float | None
+    """The Kaplan–Meier median of the crossing times; `null` if too few crossed."""
+    model_mean: float | None
+    """The model's mean life in this cell, of the specimens that fail."""
+    model_median: float | None
+    """The model's median life in this cell; `null` if it is infinite."""
+
+
+class VarianceCheck(Output):
+    """Whether increments scatter as the model says, early and late alike."""
+
+    correlation: float
+    """The rank correlation of the size of the residuals with the mean change so far; near 0 if they do."""
+    p_value: float
+    """The probability of one as far from 0 if they do."""
+
+
+class ProcessDetails(Details):
+    """What belongs to a stochastic process."""
+
+    process: ProcessName
+    """The process."""
+    relative: bool
+    """Whether the model is of each specimen's readings divided by its start."""
+    acceleration_factors: list[CellFactor]
+    """How much faster each test cell ages than the use condition."""
+    approximations: list[Approximation]
+    """One for each condition of the request. Only for `diffusion` with a `variance_exponent` of 1."""
+    observed_life: list[ObservedLife]
+    """One for each cell in which a specimen crossed the threshold."""
+    variance_check: VarianceCheck | None
+    """The check of the variance assumption; `null` if the readings cannot show it."""
+
+    def sections(self, definition: Definition) -> list[Section]:
+        unit = definition.time_unit
+        paragraphs = [
+            "Each specimen wanders from the mean path of its cell, and nothing pulls it back: "
+            "its increments are independent. Life is the moment at which it first reaches the threshold."
+        ]
+        if self.relative:
+            paragraphs.append("The model is of each specimen's readings divided by its start.")
+        if check := self.variance_check:
+            paragraphs.append(
+                "If the variance grows as the model says, the size of the residuals has no trend. Its rank "
+                f"correlation with the mean change is {number(check.correlation, 2)} "
+                f"(p = {check.p_value:.2g})."
+            )
+        factors = Table(
+            ["Cell", "Specimens", "Acceleration factor"],
+            [
+                [condition_words(cell.condition, definition), cell.specimens, cell.factor]
+                for cell in self.acceleration_factors
+                if definition.stresses
+            ],
+        )
+        observed = Table(
+            ["Cell", "Crossed", "Observed mean", "Model mean", "Observed median", "Model median"],
+            [
+                [
+                    condition_words(cell.condition, definition),
+                    f"{cell.crossed} of {cell.specimens}",
+                    *(cell.observed_mean, cell.model_mean, cell.observed_median, cell.model_median),
+                ]
+                for cell in self.observed_life
+            ],
+        )
+        approximations = Table(
+            ["Condition", "Mean life", "Median life"],
+            [
+                [condition_words(each.condition, definition), each.mean, each.median]
+                for each in self.approximations
+            ],
+        )
+        tables = [
+            Section(
+                "Acceleration factors", ["Life at the use condition over life in each test cell."], factors
+            ),
+            Section(
+                "Observed and predicted life",
+                [f"In {unit}, for the cells in which specimens reached the threshold during the test."],
+                observed,
+            ),
+            Section(
+                "Approximations of Tseng and Peng",
+                [f"In {unit}, for comparison with their paper. The lives in the main table are exact."],
+                approximations,
+            ),
+        ]
+        return [
+            Section("The process", paragraphs),
+            *(each for each in tables if each.table and each.table.rows),
+        ]
+
+
+class ProcessResult(Result):
+    """The outcome of a `process` analysis."""
+
+    details: ProcessDetails
+    """What belongs to a stochastic process."""

@@ -1,0 +1,99 @@
+"""A process with its parameters: what follows from them, whatever was asked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from outlast.engine import intervals
+from outlast.engine.acceleration import Predictor
+from outlast.engine.arrays import Floats
+from outlast.engine.data import Readings
+from outlast.engine.definition import Failure
+from outlast.engine.life import Exposure, Target
+from outlast.engine.methods.process.layout import EXPONENT, KAPPA, LOG_DISPERSION, LOG_RATE, Layout
+from outlast.engine.methods.process.life import ProcessLife, average_speed
+from outlast.engine.methods.process.likelihood import Likelihood
+from outlast.engine.methods.process.moments import Curves
+from outlast.engine.methods.process.processes import Process
+from outlast.engine.methods.process.steps import Frame, Steps, Timeline
+
+_CORE = [LOG_DISPERSION, KAPPA, EXPONENT]
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """`theta` is the layout's free parameters and then, if it is estimated, the intercept."""
+
+    process: Process
+    predictor: Predictor
+    frame: Frame
+    layout: Layout
+    theta: Floats
+
+    @cached_property
+    def full(self) -> Floats:
+        return np.asarray(self.layout.full(self.theta[None, :])[0])
+
+    @property
+    def estimates_intercept(self) -> bool:
+        return len(self.theta) > len(self.layout)
+
+    def intercepts(self, thetas: Floats) -> Floats:
+        return thetas[:, -1] if self.estimates_intercept else np.full(len(thetas), self.frame.intercept)
+
+    def curves(self, readings: Readings, timeline: Timeline) -> Curves:
+        stress = readings.cells.stress
+        columns, offset = self.predictor.columns(stress), self.predictor.offset(stress)
+        return Curves(self.process, self.layout, timeline, columns, offset)
+
+    def likelihood(self, readings: Readings, steps: Steps) -> Likelihood:
+        return Likelihood.of(self.curves(readings, steps.timeline), steps)
+
+    def log_speeds(self, full: Floats, stress: Floats) -> Floats:
+        """ln r^(1/γ), as rows of `full` × rows of `stress`."""
+        log_rates = full[:, LOG_RATE, None] + full[:, LOG_RATE + 1 :] @ self.predictor.columns(stress).T
+        return np.asarray((log_rates + self.predictor.offset(stress)) / full[:, EXPONENT, None])
+
+    def mean_path(self, levels: Floats, times: Floats) -> Floats:
+        speed = np.exp(self.log_speeds(self.full[None, :], levels[None, :])[0, 0])
+        return self.frame.intercept + self.frame.sign * self.process.wear(
+            (speed * times) ** self.full[EXPONENT]
+        )
+
+    def life(self, thetas: Floats, exposure: Exposure, failure: Failure) -> ProcessLife:
+        return self._life(self._core(thetas, exposure)[0], failure)
+
+    def life_figures(
+        self, target: Target, failure: Failure, thetas: Floats, roots: Floats
+    ) -> tuple[Floats, Floats]:
+        """Figures and their errors. Life depends on five numbers at most, so only those are shifted."""
+        core, speed_slopes = self._core(thetas, target.exposure)
+        own = roots[:, : len(self.layout)]
+        spread = np.zeros((len(thetas), core.shape[1], roots.shape[2]))
+        spread[:, 0] = roots[:, -1] if self.estimates_intercept else 0.0
+        spread[:, 1:-1] = self.layout.axes[:, _CORE].T @ own
+        spread[:, -1:] = (speed_slopes @ self.layout.axes[:, EXPONENT:].T)[:, None] @ own
+        varied = np.flatnonzero(spread.any(axis=(0, 2)))
+        # In a triangular root only the first directions move the passage law, which is what costs time.
+        triangle = np.linalg.qr(spread[:, varied].mT, mode="r").mT
+        core_roots = np.zeros((*core.shape, triangle.shape[2]))
+        core_roots[:, varied] = triangle
+
+        def figures(rows: Floats) -> Floats:
+            return self._life(rows, failure).figures(target, len(rows))
+
+        values = figures(core)
+        return values, intervals.delta_errors(figures, core, core_roots) if varied.size else np.zeros_like(
+            values
+        )
+
+    def _core(self, thetas: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
+        """The intercept, ln σ, κ, γ and ln speed; and the slopes of the last."""
+        full, stress = self.layout.full(thetas), exposure.stress
+        columns, offset = self.predictor.columns(stress), self.predictor.offset(stress)
+        log_speed, slopes = average_speed(exposure, columns, offset, full[:, EXPONENT:])
+        return np.column_stack((self.intercepts(thetas), full[:, _CORE], log_speed)), slopes
+
+    def _life(self, core: Floats, failure: Failure) -> ProcessLife:
+        return ProcessLife(self.process, self.frame.distance(failure, core[:, 0]), *core[:, 1:].T)
