@@ -9,7 +9,7 @@ from scipy import interpolate, special
 from outlast.engine.arrays import Floats
 from outlast.engine.charts.chart import Axis, Chart, Charts, Guide, Panel, Series
 from outlast.engine.charts.life_stress import ObservedLives, life_stress_chart, varied_stresses
-from outlast.engine.charts.parts import histogram, shown_of, time_axis
+from outlast.engine.charts.parts import LARGEST_LOG, histogram, middle_quantile, shown_of, time_axis
 from outlast.engine.fit import Fit
 from outlast.engine.life import Exposure, Target
 from outlast.engine.likelihood_fit import LikelihoodFit
@@ -19,7 +19,6 @@ from outlast.engine.wording import capitalised, condition_words, quantile_words
 _MOST_CURVES = 6
 _MOST_MARKED = 12
 _FRACTIONS = special.ndtr(np.linspace(-3, 3, 11))
-_LARGEST_LOG = 230.0
 _WIDEST_MARGIN = np.log(100.0)
 
 
@@ -44,17 +43,17 @@ def reliability_chart(fit: Fit[Any]) -> Chart:
 
 def bootstrap_chart(fit: LikelihoodFit[Any]) -> Chart:
     place, exposure = _places(fit)[0]
-    p = min(fit.request.quantiles or [0.5], key=lambda each: abs(each - 0.5))
+    p = middle_quantile(fit.request)
     thetas, _ = fit.replicates()
     log_lives = fit.life(thetas, exposure, fit.request.failure).log_quantiles(np.full((len(thetas), 1), p))
-    drawable = log_lives[np.abs(log_lives) < _LARGEST_LOG]
+    drawable = log_lives[np.abs(log_lives) < LARGEST_LOG]
     bounds = fit.life_bounds(Target(exposure, fit.request.failure, (p,)), fit.request.confidence)
     marks = {"Lower limit": bounds.lower[0], "Estimate": bounds.estimate[0], "Upper limit": bounds.upper[0]}
     panel = Panel(
         time_axis(fit.data.definition, capitalised(quantile_words(p)), log=True),
         Axis("Replicates"),
         [histogram(np.exp(drawable), log=True)],
-        [Guide("x", float(np.exp(at)), name) for name, at in marks.items() if abs(at) < _LARGEST_LOG],
+        [Guide("x", float(np.exp(at)), name) for name, at in marks.items() if abs(at) < LARGEST_LOG],
         place,
     )
     caption = (
@@ -84,12 +83,12 @@ def _reliability_panel(fit: Fit[Any], title: str, exposure: Exposure) -> Panel:
     fractions = np.unique(np.concatenate((grid, _FRACTIONS[failing < _FRACTIONS], marked)))
     bounds = fit.life_bounds(Target(exposure, request.failure, tuple(fractions.tolist())), request.confidence)
     x, y = time_axis(fit.data.definition, log=True), Axis("Still working (%)", limits=(-2, 102))
-    known = bounds.estimate[np.abs(bounds.estimate) < _LARGEST_LOG]
+    known = bounds.estimate[np.abs(bounds.estimate) < LARGEST_LOG]
     if not known.size:
         return Panel(x, y, [], title=f"{title}: {'none fail' if failing < 0.5 else 'all fail at once'}")
 
     limits = np.concatenate((bounds.lower, bounds.upper))
-    limits = limits[np.abs(limits) < _LARGEST_LOG]
+    limits = limits[np.abs(limits) < LARGEST_LOG]
     ends = np.concatenate((known, np.clip(limits, known[0] - _WIDEST_MARGIN, known[-1] + _WIDEST_MARGIN)))
     log_times = np.union1d(np.linspace(ends.min() - 0.05, ends.max() + 0.05, 160), ends)
     times, estimate = np.exp(log_times), _surviving(bounds.estimate, fractions, log_times)
@@ -101,7 +100,7 @@ def _reliability_panel(fit: Fit[Any], title: str, exposure: Exposure) -> Panel:
         lower, upper = _surviving(early, fractions, log_times), _surviving(late, fractions, log_times)
         label = f"{100 * request.confidence:g}% interval"
         series.insert(0, Series("band", times, estimate, lower, upper, label))
-    rows = np.isin(fractions, marked) & (np.abs(bounds.estimate) < _LARGEST_LOG)
+    rows = np.isin(fractions, marked) & (np.abs(bounds.estimate) < LARGEST_LOG)
     if rows.any():
         lives = np.exp(bounds.estimate[rows])
         series.append(Series("points", lives, 100 * (1 - fractions[rows]), label="Lives in the table"))
@@ -110,8 +109,8 @@ def _reliability_panel(fit: Fit[Any], title: str, exposure: Exposure) -> Panel:
 
 def _surviving(log_lives: Floats, fractions: Floats, log_times: Floats) -> Floats:
     """Percent still working at `log_times`, on a smooth curve through the quantiles."""
-    usable = np.abs(log_lives) < _LARGEST_LOG
-    at_once = fractions[log_lives <= -_LARGEST_LOG].max(initial=0.0)
+    usable = np.abs(log_lives) < LARGEST_LOG
+    at_once = fractions[log_lives <= -LARGEST_LOG].max(initial=0.0)
     if not usable.any():
         return np.full_like(log_times, 100 * (1 - at_once))
     # Where lives tie, as at inspections, the curve passes through the largest fraction.

@@ -28,7 +28,7 @@ SpecimenCurve = Callable[[int, Floats], Floats]
 """From a specimen's position in `Readings.specimens` and some times to its own fitted values."""
 
 _MOST_PATHS = 30
-_POINTS_PER_CELL = 400
+_MOST_READINGS = 4000
 _MOST_COLOURS = 7
 _TREND_BINS = 12
 
@@ -46,12 +46,13 @@ def readings_chart(
     guides = [Guide("y", failure.threshold, "Threshold")] if failure and not failure.relative else []
     limits = _value_limits(np.append(readings.value, [guide.at for guide in guides]), log)
     panels, drawn = [], 0
+    per_cell = _MOST_READINGS // min(max(len(readings.cells), 3), MOST_PANELS)
     for cell in evenly(len(readings.cells), MOST_PANELS):
         members = np.flatnonzero(readings.cells.index == cell)
         # Specimens that were read once have no path to clutter the panel, so more of them fit.
-        most = _POINTS_PER_CELL if readings.counts[members].max() == 1 else _MOST_PATHS
+        most = per_cell if readings.counts[members].max() == 1 else _MOST_PATHS
         chosen = members[evenly(len(members), most)]
-        most_rows = max(_POINTS_PER_CELL // len(chosen), 2)
+        most_rows = max(per_cell // len(chosen), 2)
         paths = [readings.starts[each] + evenly(int(readings.counts[each]), most_rows) for each in chosen]
         rows = np.concatenate(paths)
         drawn += len(rows)

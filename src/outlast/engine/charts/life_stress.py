@@ -8,7 +8,7 @@ from scipy import interpolate
 
 from outlast.engine.arrays import Floats
 from outlast.engine.charts.chart import Axis, Chart, Guide, Panel, Series
-from outlast.engine.charts.parts import evenly, stress_label, thinned, time_axis
+from outlast.engine.charts.parts import LARGEST_LOG, evenly, middle_quantile, stress_label, thinned, time_axis
 from outlast.engine.data import Cells
 from outlast.engine.fit import Fit
 from outlast.engine.life import Exposure, Target
@@ -19,10 +19,10 @@ from outlast.engine.wording import capitalised, condition_words, quantile_words
 ObservedLives = Callable[[], tuple[Floats, Floats]]
 """Rows of stress levels and a life for each: specimens' own failure times, or cells' own medians."""
 
+_EXTRAPOLATED = "Extrapolated"
 _LEVELS = 5
 _MOST_CELLS = 60
 _LOG_RANGE = 20
-_LARGEST_LOG = 230.0
 
 
 def varied_stresses(fit: Fit[Any]) -> list[str]:
@@ -42,10 +42,9 @@ def varied_stresses(fit: Fit[Any]) -> list[str]:
 def life_stress_chart(fit: Fit[Any], observed: ObservedLives | None = None) -> Chart:
     stress, lives = observed() if observed else (np.empty((0, len(_anchor(fit)))), np.empty(0))
     panels = [_panel(fit, name, stress, lives) for name in varied_stresses(fit)]
-    caption = (
-        "How the fitted life changes with stress. The solid line is where specimens were tested; the dashed "
-        "line is extrapolation, and holds only if they age in the same way there."
-    )
+    caption = "How the fitted life changes with stress."
+    if any(series.label == _EXTRAPOLATED for panel in panels for series in panel.series):
+        caption += " Where the line is dashed nothing was tested: it holds only if ageing is the same there."
     if len(lives):
         caption += " The points are lives found without the stress relation: they should follow the line."
         if len(panels) > 1:
@@ -80,7 +79,8 @@ def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats) -> Panel:
     knots = spaced(known[0], known[-1], _LEVELS)
     knots[[0, -1]] = known[[0, -1]]
     knots = np.union1d(knots[~np.isclose(knots, anchor[column], rtol=1e-9, atol=0)], anchor[column])
-    p = min(request.quantiles or [0.5], key=lambda each: abs(each - 0.5))
+    # Observed lives scatter about the median, whichever quantiles were asked for.
+    p = 0.5 if len(lives) else middle_quantile(request)
     bounds = [
         fit.life_bounds(Target(exposure, request.failure, (p,)), request.confidence)
         for exposure in _along(fit, column, knots)
@@ -91,7 +91,7 @@ def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats) -> Panel:
         levels = np.union1d(levels, [tested.min(), tested.max()])
 
     def smooth(log_lives: list[float]) -> Floats:
-        usable = np.abs(log_lives) < _LARGEST_LOG
+        usable = np.abs(log_lives) < LARGEST_LOG
         if usable.sum() < 2:
             return np.full_like(levels, np.nan)
         at, wanted = (np.log(knots), np.log(levels)) if log else (knots, levels)
@@ -111,11 +111,13 @@ def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats) -> Panel:
     if inside.sum() > 1:
         series.append(Series("line", levels[inside], estimate[inside], label=capitalised(quantile_words(p))))
     if not inside.all():
-        series.append(Series("line", levels, beyond, label="Extrapolated", group=1))
+        series.append(Series("line", levels, beyond, label=_EXTRAPOLATED, group=1))
     if len(lives):
         moved = _moved(fit, column, p, stress, lives)
         rows = thinned(moved, 600)
-        series.append(Series("points", stress[rows, column], moved[rows], label="Observed", group=None))
+        series.append(
+            Series("points", stress[rows, column], moved[rows], label="From the data alone", group=None)
+        )
     elif tested.size:
         marked = np.isin(levels, tested)
         series.append(Series("points", levels[marked], estimate[marked], label="Tested levels"))

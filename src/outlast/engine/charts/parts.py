@@ -5,11 +5,14 @@ import numpy as np
 from outlast.engine.arrays import Floats, Integers
 from outlast.engine.charts.chart import Axis, Series
 from outlast.engine.definition import Definition
+from outlast.engine.requests import Question
 from outlast.engine.units import symbol
 from outlast.engine.wording import capitalised
 
 MOST_PANELS = 12
 MOST_POINTS = 1500
+LARGEST_LOG = 230.0
+"""A life whose logarithm is beyond this is as good as zero or infinite, and is not drawn."""
 _EXTREMES = 25
 
 
@@ -25,6 +28,10 @@ def value_label(definition: Definition) -> str:
     response = definition.response
     name = (response and response.name) or "Reading"
     return f"{name} ({response.unit})" if response and response.unit else name
+
+
+def middle_quantile(question: Question) -> float:
+    return min(question.quantiles or [0.5], key=lambda p: abs(p - 0.5))
 
 
 def evenly(count: int, most: int) -> Integers:

@@ -21,7 +21,7 @@ _MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
 _DASHES = ((), (4, 1.6), (1, 1.3), (5, 1.4, 1, 1.4), (8, 2), (3, 1.2, 1, 1.2, 1, 1.2), (2, 2))
 _BAND_OPACITY = 0.2
 _BAR_OPACITY = 0.55
-_CROWD = 150
+_HANDFUL, _CROWD = 20, 200
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,8 @@ class _Look:
         )
 
 
-def draw_series(axes: Axes, series: Series, x_scale: Scale, y_scale: Scale) -> None:
+def draw_series(axes: Axes, series: Series, x_scale: Scale, y_scale: Scale, points: int) -> None:
+    """`points` is how many the panel holds in all: the more, the smaller they are drawn."""
     look, x = _Look.of(series), x_scale.visible(series.x)
     lower, upper = (y_scale.clipped(series.y if end is None else end) for end in (series.lower, series.upper))
     if series.kind == "band":
@@ -59,7 +60,7 @@ def draw_series(axes: Axes, series: Series, x_scale: Scale, y_scale: Scale) -> N
                     axes.plot(
                         x, y_scale.visible(end), "_", color=look.colour, markersize=6, mew=1.5, zorder=3
                     )
-        axes.add_line(Line2D(x, y_scale.visible(series.y), **_line_style(series)))
+        axes.add_line(Line2D(x, y_scale.visible(series.y), **_line_style(series, points)))
 
 
 def key_of(series: Series) -> Artist:
@@ -67,7 +68,7 @@ def key_of(series: Series) -> Artist:
     if series.kind in ("band", "bars"):
         opacity = _BAND_OPACITY if series.kind == "band" else _BAR_OPACITY
         return Patch(color=_Look.of(series).colour, alpha=opacity, linewidth=0)
-    return Line2D([], [], **_line_style(series))
+    return Line2D([], [], **_line_style(series, 0))
 
 
 def bar_edges(centres: Floats, log: bool) -> tuple[Floats, Floats]:
@@ -78,7 +79,7 @@ def bar_edges(centres: Floats, log: bool) -> tuple[Floats, Floats]:
         return (np.exp(at - half), np.exp(at + half)) if log else (at - half, at + half)
 
 
-def _line_style(series: Series) -> dict[str, Any]:
+def _line_style(series: Series, points: int) -> dict[str, Any]:
     look = _Look.of(series)
     if series.kind in ("line", "steps"):
         return {
@@ -89,13 +90,13 @@ def _line_style(series: Series) -> dict[str, Any]:
             "drawstyle": "steps-post" if series.kind == "steps" else "default",
             "zorder": 2 if series.faint else 4,
         }
-    crowded = series.faint or len(series.x) > _CROWD
-    solid = series.kind == "error_bars" or (len(series.x) <= 12 and not series.faint)
+    crowded = points > _CROWD
+    solid = series.kind == "error_bars" or (points <= _HANDFUL and not series.faint)
     return {
         "color": look.colour,
         "linestyle": "none",
         "marker": look.marker,
-        "markersize": 5 if solid else 2.8 if crowded else 3.6,
+        "markersize": 5 if solid else 2.8 if crowded else 3.9,
         "markeredgewidth": 0,
         "alpha": 1.0 if solid else 0.45 if series.faint else 0.7,
         "zorder": 5 if solid else 3,

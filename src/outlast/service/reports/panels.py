@@ -19,7 +19,7 @@ from outlast.service.reports.text import width, wrapped
 WIDTH, HEIGHT = 310.0, 232.0
 FONT_SIZE = 9.5
 LETTER, LINE = 0.56 * FONT_SIZE, 1.25 * FONT_SIZE
-_RIGHT = 14.0
+_RIGHT = 18.0
 _GRID = "#e4e7eb"
 
 
@@ -42,6 +42,12 @@ def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float) -> None
         x = _spaced(x, LETTER * min(max([1, *map(width, x.ticks.values())]) + 1, 6) / across)
         room = min(np.diff([x.fraction(at) for at in x.ticks]), default=1.0) * across / LETTER
         x = replace(x, ticks={at: wrapped(name, max(int(room) - 1, 5), 4) for at, name in x.ticks.items()})
+    else:
+        # A label that the edge would cut would read as another number.
+        room_for = {at: 2 * (across * (1 - x.fraction(at)) + _RIGHT) / LETTER for at in x.ticks}
+        x = replace(
+            x, ticks={at: name if width(name) <= room_for[at] else "" for at, name in x.ticks.items()}
+        )
     below = LINE * (max([1, *map(_lines, x.ticks.values())]) + _lines(x_label)) + 14
     up = HEIGHT - below - LINE * _lines(title) - 10
 
@@ -50,9 +56,10 @@ def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float) -> None
         ((left + margin) / full_width, (bottom + below) / full_height, across / full_width, up / full_height)
     )
     _frame(axes, x, y)
+    points = sum(len(series.x) for series in panel.series if series.kind == "points")
     for series in panel.series:
         if len(series.x):
-            draw_series(axes, series, x, y)
+            draw_series(axes, series, x, y, points)
     for position, guide in enumerate(panel.guides):
         _draw_guide(axes, guide, x if guide.axis == "x" else y, position)
     axes.text(0.5, (4 - below) / up, x_label, transform=axes.transAxes, ha="center", va="bottom")

@@ -1,12 +1,13 @@
 """The range of an axis, and ticks that a person would write."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from outlast.engine.arrays import Floats
+from outlast.engine.arrays import Flags, Floats
 from outlast.engine.charts.chart import Axis
 from outlast.service.reports.text import width
 
@@ -46,14 +47,25 @@ def scale_of(axis: Axis, values: Floats, letters: int | None, from_zero: bool = 
     if axis.ticks is not None:
         ticks = {at: name for at, name in sorted(axis.ticks.items()) if low <= at <= high}
         return Scale(axis.log, low, high, ticks)
-    for most in range(7, 1, -1):
+    for most in range(8, 1, -1):
         ticks = _log_ticks(low, high, most) if axis.log else _linear_ticks(low, high, most)
-        if letters is None or len(ticks) * (max(map(width, ticks.values()), default=0) + 2) <= letters:
+        scale = Scale(axis.log, low, high, ticks)
+        if letters is None or _fits(scale, letters):
             break
-    return Scale(axis.log, low, high, ticks)
+        powers = replace(scale, ticks={at: _scientific(at) for at in ticks})
+        if axis.log and high > 1000 * low and _fits(powers, letters):
+            return powers
+    return scale
 
 
-def _drawable(values: Floats, log: bool) -> np.ndarray:
+def _fits(scale: Scale, letters: int) -> bool:
+    return all(
+        letters * (scale.fraction(right) - scale.fraction(left)) >= (width(first) + width(second)) / 2 + 1.5
+        for (left, first), (right, second) in pairwise(scale.ticks.items())
+    )
+
+
+def _drawable(values: Floats, log: bool) -> Flags:
     return (np.abs(values) < _LARGEST) & ((values > 1 / _LARGEST) if log else True)
 
 
