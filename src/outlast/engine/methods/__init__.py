@@ -3,8 +3,10 @@
 from typing import Any
 
 from outlast.engine.fit import Fit
+from outlast.engine.methods.life_test import LifeTestFit
 from outlast.engine.methods.process import ProcessFit
 
 METHODS: dict[str, type[Fit[Any]]] = {
     "process": ProcessFit,
+    "life_test": LifeTestFit,
 }

@@ -1,0 +1,1 @@
+"""What the methods that analyse failure times share: life tests and the disc standards."""

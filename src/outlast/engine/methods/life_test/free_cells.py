@@ -1,0 +1,80 @@
+"""Likelihood-ratio tests of the model against cells that go their own way."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from outlast.engine.arrays import Floats
+from outlast.engine.cautions import likelihood_ratio_p_value
+from outlast.engine.methods.failure_times.details import SignificanceTest
+from outlast.engine.methods.failure_times.distributions import Distribution
+from outlast.engine.methods.life_test.estimation import Spread, estimate
+from outlast.engine.methods.life_test.likelihood import Samples, log_probability
+
+_MOST_CELLS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class FreeCells:
+    """`shift` and `stretch` give each cell's own fit on the model's z, or NaN where it has none.
+
+    `telling` is the number of cells that have failures, or that the model says should have.
+    """
+
+    shift: Floats
+    stretch: Floats
+    telling: int
+    relation: SignificanceTest | None = None
+    spread: SignificanceTest | None = None
+    whole: SignificanceTest | None = None
+
+
+def log_likelihoods(distribution: Distribution, residuals: Samples, cells: int) -> Floats:
+    """Of the residuals of each cell, under the model."""
+    seen, censored = residuals.seen, residuals.censored
+    sums = seen.by_cell(distribution.density(seen.lower)[0], cells)
+    sums += censored.by_cell(log_probability(distribution, censored.lower, censored.upper), cells)
+    return np.asarray(sums[0])
+
+
+def fit_free_cells(
+    distribution: Distribution, residuals: Samples, cells: int, coefficients: int, free_scale: bool
+) -> FreeCells:
+    """`residuals` are one data set, standardised by a model that has `coefficients` free."""
+    apart = replace(residuals, size=cells, sample=residuals.cell, cell=np.zeros_like(residuals.cell))
+    own = estimate(distribution, apart, np.ones((1, 1)), free_scale)
+    anchored = ~own.escaped[:, 0]
+    fitted = anchored & (own.spread == Spread.FOUND)
+    shift, log_stretch = np.where(fitted, own.point.T, np.nan)
+    modelled = log_likelihoods(distribution, residuals, cells)
+    # A cell with no failure fits any long life. It tests the model only where a failure was to be expected.
+    telling = int((anchored | (modelled < -1)).sum())
+    untested = FreeCells(shift, np.exp(log_stretch), telling)
+    if cells > _MOST_CELLS or not np.isfinite(modelled).all():
+        return untested
+    levelled = estimate(distribution, residuals, np.eye(cells), free_scale)
+    if levelled.spread[0] != Spread.FOUND:
+        return untested
+    levels, common = levelled.point[0, :-1], np.exp(levelled.point[0, -1])
+    lower, upper = ((end - levels[residuals.cell]) / common for end in (residuals.lower, residuals.upper))
+    parallel = log_likelihoods(distribution, replace(residuals, lower=lower, upper=upper), cells)
+    parallel -= residuals.seen.by_cell(np.array(np.log(common)), cells)[0]
+    # A cell that cannot give a scale of its own keeps the common one.
+    free = np.where(fitted, own.log_likelihood, parallel).sum()
+    more_levels, more_scales = telling - coefficients, max(int(fitted.sum()) - 1, 0) * free_scale
+    return replace(
+        untested,
+        relation=_test(parallel.sum() - modelled.sum(), more_levels),
+        spread=_test(free - parallel.sum(), more_scales),
+        whole=_test(free - modelled.sum(), max(more_levels, 0) + more_scales),
+    )
+
+
+def _test(gain: float, freedom: int) -> SignificanceTest | None:
+    if freedom < 1 or not np.isfinite(gain):
+        return None
+    ratio = max(2 * float(gain), 0.0)
+    p_value = likelihood_ratio_p_value(ratio, freedom)
+    return SignificanceTest(
+        kind="likelihood_ratio", statistic=ratio, degrees_of_freedom=freedom, p_value=p_value
+    )
