@@ -78,4 +78,4 @@ def _start(likelihood: Likelihood, exponent: float, error_share: float) -> Float
     theta[layout.free == LOG_DISPERSION] = np.log((1 - error_share) * scatter / variance.sum()) / 2
     log_error = np.log(error_share * scatter / (2 * len(mean))) / 2
     theta[layout.free == LOG_ERROR] = log_error - layout.origin[LOG_ERROR]
-    return np.clip(np.nan_to_num(theta), *layout.bounds)
+    return np.asarray(np.clip(np.nan_to_num(theta), *layout.bounds))

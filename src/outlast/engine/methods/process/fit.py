@@ -6,10 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from outlast.engine import cautions
 from outlast.engine.acceleration import Predictor, choose_relations
 from outlast.engine.analysis import Context
-from outlast.engine.arrays import Bundle, Floats, finite, nest, unnest
+from outlast.engine.arrays import Bundle, Floats, nest, unnest
 from outlast.engine.charts.chart import Charts
 from outlast.engine.charts.common import common_charts
 from outlast.engine.charts.diagnostics import qq_chart
@@ -18,8 +17,9 @@ from outlast.engine.definition import Definition, Failure
 from outlast.engine.fit import Description, Evidence
 from outlast.engine.life import Exposure, Life, Target
 from outlast.engine.likelihood_fit import LikelihoodFit, digest
-from outlast.engine.methods.process import charts, checks, diagnostics, lives, prognosis
-from outlast.engine.methods.process.details import ProcessDetails, ProcessResult
+from outlast.engine.methods.process import charts, checks, lives, prognosis
+from outlast.engine.methods.process.description import describe, residuals_table
+from outlast.engine.methods.process.details import ProcessResult
 from outlast.engine.methods.process.estimation import estimate
 from outlast.engine.methods.process.fitted import Fitted
 from outlast.engine.methods.process.layout import (
@@ -43,8 +43,8 @@ from outlast.engine.questions import exposures_of, required_failure
 from outlast.engine.remaining_life import Outlook
 from outlast.engine.results import Table
 
-# A replicate is then within some thousandths of a standard error, even before its last step.
-_REFIT_TOLERANCE = 1e-5
+# A replicate is then within 0.015 standard errors, even before its last step.
+_REFIT_TOLERANCE = 1e-4
 
 
 class ProcessFit(LikelihoodFit[ProcessRequest]):
@@ -211,38 +211,9 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
         return Evidence(observations, self._log_likelihood + jacobian, size, len(readings.specimens))
 
     def describe(self) -> Description:
-        data, fitted, model, timeline = self.data, self.fitted, self.request.model, self.steps.timeline
-        statistics = self.statistics(self._log_likelihood, len(data.readings.specimens), len(data.readings))
-        warnings, check = [], None
-        if statistics.log_likelihood is not None:
-            # The likelihood is given the readings at time 0, so their mean is no parameter of it.
-            own = Evidence("", statistics.log_likelihood, len(fitted.layout), statistics.specimens)
-            counted = {"aic": own.aic, "bic": own.bic, "free_parameters": own.free_parameters}
-            statistics = statistics.model_copy(update=counted)
-            residuals = self.likelihood.residuals(self.theta)
-            check = diagnostics.variance_check(self.likelihood, self.theta, residuals)
-            is_assumed = not (
-                fitted.frame.start_count or fitted.frame.intercept or "intercept" in model.fixed
-            )
-            warnings = [
-                *diagnostics.stress_warnings(fitted, data.readings, self.likelihood),
-                *diagnostics.start_warnings(fitted, self.steps, self.failure, is_assumed),
-                *diagnostics.residual_warnings(data.readings, timeline, residuals),
-                *diagnostics.variance_misfit(check, fitted),
-                *diagnostics.boundary_warnings(fitted),
-                *(cautions.few_specimens(statistics.specimens) if self.theta.size else []),
-            ]
-        details = ProcessDetails(
-            process=model.process,
-            relative=fitted.frame.relative,
-            acceleration_factors=lives.acceleration_factors(fitted, data),
-            approximations=lives.approximations(
-                fitted, data.definition, self.request.conditions or [], self.failure
-            ),
-            observed_life=lives.observed_life(fitted, data, self.steps, self.failure),
-            variance_check=check,
-        )
-        return Description(statistics, details, warnings)
+        readings = self.data.readings
+        statistics = self.statistics(self._log_likelihood, len(readings.specimens), len(readings))
+        return describe(self.fitted, self.data, self.request, self.likelihood, statistics)
 
     def charts(self) -> Charts:
         if not len(self.steps.timeline):
@@ -252,47 +223,19 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
             "variance_check": partial(charts.variance_chart, self.fitted, self.data, self.likelihood),
             "residuals": partial(charts.residuals_chart, self.fitted, self.data, self.likelihood),
             "qq": lambda: qq_chart(self.fitted.frame.sign * self.likelihood.residuals(self.theta)),
-            **common_charts(self, self._observed_lives),
+            **common_charts(
+                self, partial(lives.observed_medians, self.fitted, self.data, self.steps, self.failure)
+            ),
         }
 
     def residuals_table(self) -> Table:
-        readings, timeline, sign = self.data.readings, self.steps.timeline, self.fitted.frame.sign
-        if not len(timeline):
+        if not len(self.steps.timeline):
             raise self.unsupported("residuals, because it has no readings after time 0")
-        increments, (mean, _) = sign * self.steps.increments, self.likelihood.step_moments(self.theta)
-        figures = np.column_stack(
-            (
-                readings.time[timeline.rows],
-                readings.value[timeline.rows],
-                increments,
-                sign * mean,
-                increments - sign * mean,
-                sign * self.likelihood.residuals(self.theta),
-            )
-        )
-        return Table(
-            [
-                "specimen",
-                "time",
-                "value",
-                "increment",
-                "fitted_increment",
-                "residual",
-                "standardised_residual",
-            ],
-            [
-                [readings.specimens[owner], *map(finite, row)]
-                for owner, row in zip(timeline.owner.tolist(), figures.tolist(), strict=True)
-            ],
-        )
+        return residuals_table(self.fitted, self.data.readings, self.likelihood)
 
     @cached_property
     def _log_likelihood(self) -> float:
         return float(self.likelihood.values(self.theta[None, :])[0]) if len(self.steps.timeline) else np.nan
-
-    def _observed_lives(self) -> tuple[Floats, Floats]:
-        times, crossed = lives.crossings(self.fitted, self.data.readings, self.steps, self.failure)
-        return self.data.readings.stress[crossed], times[crossed]
 
 
 def _frame(data: Dataset, request: ProcessRequest) -> Frame:

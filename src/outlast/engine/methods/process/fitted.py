@@ -76,7 +76,7 @@ class Fitted:
         spread[:, -1:] = (speed_slopes @ self.layout.axes[:, EXPONENT:].T)[:, None] @ own
         varied = np.flatnonzero(spread.any(axis=(0, 2)))
         # In a triangular root only the first directions move the passage law, which is what costs time.
-        triangle = np.linalg.qr(spread[:, varied].mT, mode="r").mT
+        triangle = np.asarray(np.linalg.qr(spread[:, varied].mT, mode="r")).mT
         core_roots = np.zeros((*core.shape, triangle.shape[2]))
         core_roots[:, varied] = triangle
 

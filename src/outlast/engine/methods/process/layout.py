@@ -5,6 +5,7 @@ The free ones, theta, are centred and scaled by the data, so that no step or bou
 """
 
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from outlast.engine.methods.process.request import ProcessModel
 from outlast.engine.methods.process.steps import Steps
 
 LOG_DISPERSION, KAPPA, LOG_ERROR, EXPONENT, LOG_RATE, COEFFICIENTS = range(6)
-KAPPA_RANGE = (0.2, 5.0)
+KAPPA_RANGE = (0.1, 5.0)
 
 # Noise this far below the wear is rounding.
 _LEAST_LOG_NOISE = np.log(1e-10)
@@ -77,11 +78,11 @@ class Layout:
         # Not BLAS, whose rounding depends on how many rows there are.
         return np.asarray(self.origin + np.einsum("bp,pf->bf", thetas[:, : len(self)], self.axes))
 
-    @property
+    @cached_property
     def is_log_sd(self) -> Flags:
-        return (self.free == LOG_DISPERSION) | (self.free == LOG_ERROR)
+        return np.asarray((self.free == LOG_DISPERSION) | (self.free == LOG_ERROR))
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
         lowest = [_LEAST_LOG_NOISE, KAPPA_RANGE[0], _LEAST_LOG_NOISE, _LEAST_EXPONENT, _LEAST_LOG_PROGRESS]
         lower = np.array([*lowest, -np.inf])[np.minimum(self.free, COEFFICIENTS)]

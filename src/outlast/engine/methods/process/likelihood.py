@@ -12,6 +12,9 @@ from outlast.engine.methods.process.layout import LOG_ERROR
 from outlast.engine.methods.process.moments import Curves
 from outlast.engine.methods.process.steps import Steps
 
+_BLOCK = 28_000
+_BATCH = 1_000_000
+
 
 class Evaluation(NamedTuple):
     """One row for each theta. `value` is the log-likelihood, less `Likelihood.constant`."""
@@ -46,24 +49,30 @@ class Likelihood(ABC):
         """One simulated sample from each stream."""
 
     @abstractmethod
-    def evaluate(self, thetas: Floats, samples: Floats) -> Evaluation: ...
+    def _evaluate(self, thetas: Floats, samples: Floats) -> Evaluation: ...
 
     @abstractmethod
     def residuals(self, theta: Floats) -> Floats:
         """One for each step: independent and standard normal if the model is right."""
 
+    def evaluate(self, thetas: Floats, samples: Floats) -> Evaluation:
+        """Each row of `thetas` on its own sample, in blocks whose arrays stay in the processor's cache."""
+        blocks = _runs(len(thetas), _BLOCK // (len(self.timeline.count) * (1 + len(self.layout))))
+        with np.errstate(all="ignore"):
+            parts = [self._evaluate(thetas[rows], samples[rows]) for rows in blocks]
+        return Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
+
     def batches(self, count: int) -> list[slice]:
-        """Runs of rows whose arrays stay in the processor's cache."""
-        size = max(1, min(16_000 // len(self.timeline.count), 1_000_000 // len(self.timeline)))
-        return [slice(start, start + size) for start in range(0, count, size)]
+        """Runs of rows whose samples take a few megabytes."""
+        return _runs(count, _BATCH // len(self.timeline))
 
     def values(self, thetas: Floats) -> Floats:
         """The log-likelihood of what was read, at each row of `thetas`."""
-        observed, values = self.observed(), np.empty(len(thetas))
-        for rows in self.batches(len(thetas)):
-            with np.errstate(all="ignore"):
-                values[rows] = self.evaluate(thetas[rows], np.tile(observed, (len(thetas[rows]), 1))).value
-        return values + self.constant
+        observed = self.observed()
+        return (
+            self.evaluate(thetas, np.broadcast_to(observed, (len(thetas), len(observed)))).value
+            + self.constant
+        )
 
     def step_moments(self, theta: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of each step, without measurement error."""
@@ -87,7 +96,7 @@ class ExactReadings(Likelihood):
         halves = np.array([random.standard_gamma((count - 1) / 2) for random in streams])
         return np.hstack((averages, 2 * variance / mean**self.law.power * halves))
 
-    def evaluate(self, thetas: Floats, samples: Floats) -> Evaluation:
+    def _evaluate(self, thetas: Floats, samples: Floats) -> Evaluation:
         moments, count, power = self.curves.moments(thetas), self.timeline.count, self.law.power
         mean, variance, mean_slopes = moments.mean, moments.variance, moments.mean_slopes
         average, within = samples[:, : len(count)], samples[:, len(count) :]
@@ -134,7 +143,7 @@ class NoisyReadings(Likelihood):
             sample[:] = self.law.draw(mean, variance, random) + error * self.timeline.differences(*noise)
         return samples
 
-    def evaluate(self, thetas: Floats, samples: Floats) -> Evaluation:
+    def _evaluate(self, thetas: Floats, samples: Floats) -> Evaluation:
         return self._filter(thetas, samples)[0]
 
     def residuals(self, theta: Floats) -> Floats:
@@ -146,17 +155,27 @@ class NoisyReadings(Likelihood):
             np.zeros(len(thetas)), np.zeros((len(thetas), size)), np.zeros((len(thetas), size, size))
         )
         innovations = np.empty(len(self.timeline))
-        for row, error_variance in enumerate(np.exp(2 * self.layout.full(thetas)[:, LOG_ERROR])):
-            sums.value[row] = filter_errors(
-                samples[row],
-                self.timeline.group,
-                self.timeline.starts,
-                self.steps.start_error,
-                np.column_stack((moments.mean[row], moments.mean_slopes[row].T)).copy(),
-                np.column_stack((moments.variance[row], moments.variance_slopes[row].T)).copy(),
-                error_variance * np.append(1.0, 2 * self.layout.axes[:, LOG_ERROR]),
-                sums.score[row],
-                sums.information[row],
-                innovations,
-            )
+        noise = np.exp(2 * self.layout.full(thetas)[:, LOG_ERROR])
+        filter_errors(
+            samples.copy(),
+            self.timeline.group,
+            self.timeline.starts,
+            self.steps.start_error,
+            _with_slopes(moments.mean, moments.mean_slopes),
+            _with_slopes(moments.variance, moments.variance_slopes),
+            np.outer(noise, np.append(1.0, 2 * self.layout.axes[:, LOG_ERROR])),
+            *sums,
+            innovations,
+        )
         return sums, innovations
+
+
+def _with_slopes(values: Floats, slopes: Floats) -> Floats:
+    """B × groups × (1 + P), in the order in which the filter reads them."""
+    joined = np.empty((*values.shape, 1 + slopes.shape[1]))
+    joined[:, :, 0], joined[:, :, 1:] = values, slopes.mT
+    return joined
+
+
+def _runs(count: int, size: int) -> list[slice]:
+    return [slice(start, start + max(size, 1)) for start in range(0, count, max(size, 1))]

@@ -46,7 +46,7 @@ def approximations(
     ]
 
 
-def crossings(fitted: Fitted, readings: Readings, steps: Steps, failure: Failure) -> tuple[Floats, Flags]:
+def _crossings(fitted: Fitted, readings: Readings, steps: Steps, failure: Failure) -> tuple[Floats, Flags]:
     """Each specimen's first crossing, interpolated, or else its last reading; and which it is."""
     timeline, distance = steps.timeline, fitted.frame.distance(failure, steps.start)
     ends = readings.time[timeline.rows]
@@ -63,7 +63,7 @@ def crossings(fitted: Fitted, readings: Readings, steps: Steps, failure: Failure
 
 def observed_life(fitted: Fitted, data: Dataset, steps: Steps, failure: Failure) -> list[ObservedLife]:
     cells = data.readings.cells
-    times, crossed = crossings(fitted, data.readings, steps, failure)
+    times, crossed = _crossings(fitted, data.readings, steps, failure)
     if not crossed.any():
         return []
     # Life in one cell is that in any other, on another clock.
@@ -86,6 +86,14 @@ def observed_life(fitted: Fitted, data: Dataset, steps: Steps, failure: Failure)
         for levels, rows, (mean, median) in zip(cells.stress, members, modelled, strict=True)
         if crossed[rows].any()
     ]
+
+
+def observed_medians(fitted: Fitted, data: Dataset, steps: Steps, failure: Failure) -> tuple[Floats, Floats]:
+    """Stress rows and lives to draw. Single crossings would mislead where only the early ones were seen."""
+    seen = [cell for cell in observed_life(fitted, data, steps, failure) if cell.observed_median is not None]
+    stress = [data.definition.levels(cell.condition, "conditions") for cell in seen]
+    shape = (len(seen), len(data.definition.stresses))
+    return np.reshape(stress, shape), np.array([cell.observed_median for cell in seen])
 
 
 def _median(times: Floats, crossed: Flags) -> float | None:

@@ -18,6 +18,8 @@ from outlast.engine.methods.process.volterra import lagrange_weights, level_scor
 _TOLERANCE = 1e-8
 _FURTHEST_X = 700.0
 _LOG_C_RANGE = (-200.0, 25.0)
+# Wider than estimates go, for the shifted copies of one that is all but unknown.
+_KAPPA_RANGE = (0.08, 6.0)
 _SCORE_STEP = 0.125
 _SCORES = np.arange(-8, 5.5 + _SCORE_STEP / 2, _SCORE_STEP)
 _LOG_C_STEP, _LOG_KAPPA_STEP = 0.25, 0.0625
@@ -36,7 +38,11 @@ class Passage(ABC):
 
 def passage(law: IncrementLaw, log_c: Floats, kappa: Floats) -> Passage:
     log_c = np.clip(log_c, *_LOG_C_RANGE)
-    return ExactPassage(law, log_c) if (kappa == 1).all() else VolterraPassage(log_c, kappa)
+    return (
+        ExactPassage(law, log_c)
+        if (kappa == 1).all()
+        else VolterraPassage(log_c, np.clip(kappa, *_KAPPA_RANGE))
+    )
 
 
 class ExactPassage(Passage):
@@ -109,7 +115,7 @@ class VolterraPassage(Passage):
                 x[early],
                 (self.table[rows, 1] - self.table[rows, 0]) / _SCORE_STEP,
             )
-        return x
+        return np.asarray(x)
 
     def _interpolated(self, scores: Floats) -> Floats:
         columns, weights = lagrange_weights((scores - _SCORES[0]) / _SCORE_STEP, 4, len(_SCORES))
@@ -128,7 +134,8 @@ def _solve(rising: Callable[[Floats, Integers], Floats], wanted: Floats, x: Floa
 
     Scores are nearly linear in x, so this needs a third of the calls of a general root finder.
     """
-    found, which = x.copy(), np.arange(len(x))
+    found = x.copy()
+    which: Integers = np.arange(len(x))
     low, high = np.full_like(x, -_FURTHEST_X), np.full_like(x, _FURTHEST_X)
     with np.errstate(all="ignore"):
         miss = rising(x, which) - wanted
@@ -141,7 +148,8 @@ def _solve(rising: Callable[[Floats, Integers], Floats], wanted: Floats, x: Floa
             left = np.flatnonzero(~done & (high - low > 4e-16 * (1 + np.abs(x))))
             if not left.size:
                 break
-            which, low, high, moved, x, miss = (each[left] for each in (which, low, high, moved, x, miss))
+            which = which[left]
+            low, high, moved, x, miss = (each[left] for each in (low, high, moved, x, miss))
             new_miss = rising(moved, which) - wanted[which]
             secant = (moved - x) / (new_miss - miss)
             x, miss, run = moved, new_miss, np.where(np.isfinite(secant) & (secant > 0), secant, run[left])

@@ -14,6 +14,8 @@ from outlast.engine.methods.process.steps import Steps
 from outlast.engine.remaining_life import Outlook
 
 _BISECTIONS = 24
+# Far past any threshold, and short of overflow.
+_MOST_LOG_PROGRESS = 60.0
 # Where κ is not 1, a path is followed in steps so short that its mean is straight in its variance.
 _EXTRA_MOMENTS = 48
 _GROWTH = 0.04
@@ -30,9 +32,11 @@ def failure_times(
 ) -> Floats:
     process, full, readings = fitted.process, fitted.layout.full(thetas), outlook.readings
     scale, kappa, exponent = np.exp(2 * full[:, LOG_DISPERSION]), full[:, KAPPA], full[:, EXPONENT]
-    past, future = np.exp(fitted.log_speeds(full, np.array([readings.stress[0], outlook.future]))).T
+    past, future = fitted.log_speeds(full, np.array([readings.stress[0], outlook.future])).T
     times, read = _moments(readings.time[steps.timeline.rows], steps.wear, bool((kappa == 1).all()))
-    means = process.wear((times[:, None] * past) ** exponent)
+    with np.errstate(divide="ignore"):
+        log_times = np.log(times)
+    means = process.wear(np.exp(np.minimum(exponent * (log_times[:, None] + past), _MOST_LOG_PROGRESS)))
     variances = scale * means**kappa
     noise = np.exp(2 * full[:, LOG_ERROR])
     paths = _true_paths(means, variances, read, noise, steps.start_error[0], random)
@@ -48,9 +52,12 @@ def failure_times(
     reached[alive] = _future_failures(
         fitted, means[-1, alive], gaps[-1, alive], scale[alive], kappa[alive], random
     )
-    with np.errstate(divide="ignore", over="ignore"):
-        age = np.exp(process.log_progress(np.log(reached)) / exponent) / past
-        return np.where(alive, times[-1] + np.maximum(age - times[-1], 0.0) * past / future, age)
+    with np.errstate(all="ignore"):
+        log_age = process.log_progress(np.log(reached)) / exponent - past
+        # The time left at the past condition, spent at the speed of the future one.
+        log_left = log_age + np.log(-np.expm1(np.fmin(log_times[-1] - log_age, 0.0))) + past - future
+        ages = np.where(alive, times[-1] + np.exp(log_left), np.minimum(np.exp(log_age), times[-1]))
+    return np.asarray(ages)
 
 
 def _moments(times: Floats, wear: Floats, is_proportional: bool) -> tuple[Floats, Floats]:

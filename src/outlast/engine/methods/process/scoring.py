@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from outlast.engine.arrays import Flags, Floats
-from outlast.engine.methods.process.layout import Layout
+from outlast.engine.methods.process.layout import KAPPA, LOG_DISPERSION, Layout
 from outlast.engine.methods.process.likelihood import Evaluation, Likelihood
 
 _MOST_EVALUATIONS = 400
@@ -43,14 +43,17 @@ def maximise(likelihood: Likelihood, starts: Floats, samples: Floats, tolerance:
             lengths[ahead] = _LONGEST_MOVE / reach
             lengths[active[~better]] /= 2
             # Where rounding hides what is left to gain, a row can get no further.
-            stalled = ~better & ((lengths[active] * gains[active] < tolerance) | (lengths[active] < 1e-12))
-            allowed = np.where(stalled, 1e-4 + 1e-12 * np.abs(values[active]), tolerance)
+            stalled = ~better & (lengths[active] * np.fmin(gains[active], 1.0) < max(1e-4 * tolerance, 1e-12))
+            allowed = np.where(stalled, 1e-3 + 1e-12 * np.abs(values[active]), tolerance)
             converged[active] = np.isfinite(values[active]) & (np.abs(gains[active]) < allowed)
             active = active[~converged[active] & ~stalled]
             if not active.size:
                 break
         thetas = moved(layout, thetas, np.where((lengths == 1)[:, None], steps, 0.0))
-        roots = _roots(information, layout.on_bounds(thetas)[:, layout.free])
+        known = layout.on_bounds(thetas)
+        # A variance of zero has no exponent to estimate.
+        known[:, KAPPA] |= known[:, LOG_DISPERSION]
+        roots = _roots(information, known[:, layout.free])
     return Optima(thetas, np.where(converged, values, -np.inf), roots)
 
 

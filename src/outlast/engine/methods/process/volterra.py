@@ -20,6 +20,7 @@ _STENCIL = 6
 _GAUSS_NODES, _GAUSS_WEIGHTS = special.roots_sh_legendre(64)
 _FIRST_SCORE, _LAST_SCORE = -9.5, 7.5
 _NEGLIGIBLE = 1e-11
+_FURTHEST = 300.0
 
 
 def lagrange_weights(position: Floats, points: int, size: int | None = None) -> tuple[Integers, Floats]:
@@ -84,7 +85,7 @@ def _density(xi: Floats, x: Floats, width: float, c: float, kappa: float) -> Flo
 def _span(c: float, kappa: float) -> tuple[float, float, float, float]:
     """Where failures begin, their centre and width, and where they end."""
     # Without any drift the survivors would be negligible by here, so with it they are as well.
-    latest = max((-2 * np.log(_NEGLIGIBLE) - np.log(c)) / kappa, 1.0)
+    latest = np.clip((-2 * np.log(_NEGLIGIBLE) - np.log(c)) / kappa, 1.0, _FURTHEST)
     earliest = -max((np.log(c) + 8) / kappa, 0.0) - 1
     unit = min(np.sqrt(c), 1.0)
     trial = unit * np.sinh(np.linspace(np.arcsinh(earliest / unit), np.arcsinh(latest / unit), 1000))

@@ -1,0 +1,65 @@
+"""A fitted process in the words and tables of its record."""
+
+import numpy as np
+
+from outlast.engine import cautions
+from outlast.engine.arrays import finite
+from outlast.engine.data import Dataset, Readings
+from outlast.engine.fit import Description, Evidence
+from outlast.engine.methods.process import diagnostics, lives
+from outlast.engine.methods.process.details import ProcessDetails
+from outlast.engine.methods.process.fitted import Fitted
+from outlast.engine.methods.process.likelihood import Likelihood
+from outlast.engine.methods.process.request import ProcessRequest
+from outlast.engine.questions import required_failure
+from outlast.engine.results import FitStatistics, Table
+
+
+def describe(
+    fitted: Fitted, data: Dataset, request: ProcessRequest, likelihood: Likelihood, statistics: FitStatistics
+) -> Description:
+    frame, steps, failure = fitted.frame, likelihood.steps, required_failure(request.failure)
+    warnings, check = [], None
+    if statistics.log_likelihood is not None:
+        # The likelihood is given the readings at time 0, so their mean is no parameter of it.
+        own = Evidence("", statistics.log_likelihood, len(fitted.layout), statistics.specimens)
+        counted = {"aic": own.aic, "bic": own.bic, "free_parameters": own.free_parameters}
+        statistics = statistics.model_copy(update=counted)
+        residuals = likelihood.residuals(fitted.theta)
+        check = diagnostics.variance_check(likelihood, fitted.theta, residuals)
+        is_assumed = not (frame.start_count or frame.intercept or "intercept" in request.model.fixed)
+        warnings = [
+            *diagnostics.stress_warnings(fitted, data.readings, likelihood),
+            *diagnostics.start_warnings(fitted, steps, failure, is_assumed),
+            *diagnostics.residual_warnings(data.readings, steps.timeline, residuals),
+            *diagnostics.variance_misfit(check, fitted),
+            *diagnostics.boundary_warnings(fitted),
+            *(cautions.few_specimens(statistics.specimens) if fitted.theta.size else []),
+        ]
+    details = ProcessDetails(
+        process=request.model.process,
+        relative=frame.relative,
+        acceleration_factors=lives.acceleration_factors(fitted, data),
+        approximations=lives.approximations(fitted, data.definition, request.conditions or [], failure),
+        observed_life=lives.observed_life(fitted, data, steps, failure),
+        variance_check=check,
+    )
+    return Description(statistics, details, warnings)
+
+
+def residuals_table(fitted: Fitted, readings: Readings, likelihood: Likelihood) -> Table:
+    """Increments have the sign of the readings' change, and are fractions of the start if the fit is."""
+    timeline, sign = likelihood.timeline, fitted.frame.sign
+    increments, (mean, _) = likelihood.steps.increments, likelihood.step_moments(fitted.theta)
+    columns = {
+        "time": readings.time[timeline.rows],
+        "value": readings.value[timeline.rows],
+        "increment": sign * increments,
+        "fitted_increment": sign * mean,
+        "residual": sign * (increments - mean),
+        "standardised_residual": sign * likelihood.residuals(fitted.theta),
+    }
+    rows = zip(timeline.owner.tolist(), np.column_stack(list(columns.values())).tolist(), strict=True)
+    return Table(
+        ["specimen", *columns], [[readings.specimens[owner], *map(finite, row)] for owner, row in rows]
+    )
