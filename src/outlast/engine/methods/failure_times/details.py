@@ -107,7 +107,7 @@ def misfit_warnings(
 
 
 def check_same_failure(asked: Failure | None, recorded: Failure | None) -> None:
-    if asked != recorded:
+    if asked not in (recorded, None):
         detail = (
             "These failure times belong to one definition of failure, and say nothing of another. "
             "Run a new analysis of the readings with that `failure`."

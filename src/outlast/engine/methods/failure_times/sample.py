@@ -6,6 +6,7 @@ import numpy as np
 
 from outlast.engine.arrays import Floats, finite
 from outlast.engine.charts.chart import Axis, Chart, Charts, Guide, Panel, Series
+from outlast.engine.charts.parts import evenly, time_axis
 from outlast.engine.data import CENSORED, FAILED, LIFETIME_STATUS, Lifetimes
 from outlast.engine.definition import Definition
 from outlast.engine.fit import Evidence
@@ -16,8 +17,8 @@ from outlast.engine.results import Table
 from outlast.engine.wording import capitalised, condition_words
 
 _PERCENT_TICKS = (1e-7, 1e-5, 0.001, 0.01, 0.1, 1, 5, 10, 25, 50, 75, 90, 99, 99.9)
-_MOST_POINTS = 400
-_MOST_CELLS = 12
+MOST_POINTS = 400
+MOST_CELLS = 12
 STATUS_NAMES = {code: name for name, code in LIFETIME_STATUS.items()}
 
 
@@ -82,7 +83,7 @@ class FittedSample:
 
     def _probability_plot(self) -> Chart:
         points = self._points_by_cell(*log_ends(self.lifetimes))
-        axis = self._fraction_axis(points)
+        axis = fraction_axis(self.distribution, [z for _, z in points.values()])
         span = np.array(axis.limits)
         series = []
         for group, (cell, (log_time, z)) in enumerate(points.items()):
@@ -99,13 +100,13 @@ class FittedSample:
             "where failures were found at inspections), and lines are the model. A bend speaks against the "
             "distribution, another slope for another cause of failure, and a shift against the stress "
             f"relation.{self._cells_left_out()}",
-            [Panel(Axis(f"Time ({self.definition.time_unit})", log=True), axis, series)],
+            [Panel(time_axis(self.definition, log=True), axis, series)],
         )
 
     def _residual_plot(self) -> Chart:
         lower, upper = self.residuals()
         points = self._points_by_cell(lower, upper)
-        axis = self._fraction_axis(points)
+        axis = fraction_axis(self.distribution, [z for _, z in points.values()])
         span = np.array(axis.limits)
         series = [Series("line", span, span, label="Model", group=None)]
         series += [
@@ -124,29 +125,33 @@ class FittedSample:
         """For the cells with the most failures: x, and the z of the fraction failed by then."""
         rows, points = self.lifetimes, {}
         failures = np.bincount(rows.cells.index, rows.count * (rows.status != CENSORED))
-        for cell in np.sort(np.argsort(-failures, kind="stable")[:_MOST_CELLS]):
+        for cell in np.sort(np.argsort(-failures, kind="stable")[:MOST_CELLS]):
             if failures[cell]:
                 own = rows.cells.index == cell
                 x, fraction = fractions_failed(lower[own], upper[own], rows.count[own] * 1.0)
-                shown = np.linspace(0, len(x) - 1, min(len(x), _MOST_POINTS)).round().astype(np.int64)
+                shown = evenly(len(x), MOST_POINTS)
                 points[int(cell)] = x[shown], self.distribution.quantile(fraction[shown])
         return points
 
-    def _fraction_axis(self, points: dict[int, tuple[Floats, Floats]]) -> Axis:
-        usual = self.distribution.quantile(np.array([0.01, 0.9]))
-        reached = np.concatenate([usual, *(z for _, z in points.values())])
-        low, high = float(reached.min()) - 0.2, float(reached.max()) + 0.2
-        places = self.distribution.quantile(np.array(_PERCENT_TICKS) / 100).tolist()
-        ticks = {z: f"{share:g}" for z, share in zip(places, _PERCENT_TICKS, strict=True) if low <= z <= high}
-        return Axis("Failed (%)", ticks=ticks, limits=(low, high))
-
     def _words(self, cell: int) -> str:
-        condition = self.definition.condition(self.lifetimes.cells.stress[cell])
-        return capitalised(condition_words(condition, self.definition))
+        return cell_label(self.definition, self.lifetimes.cells.stress[cell])
 
     def _cells_left_out(self) -> str:
-        many = len(self.lifetimes.cells) > _MOST_CELLS
-        return f" At most {_MOST_CELLS} cells are shown, those with the most failures." if many else ""
+        many = len(self.lifetimes.cells) > MOST_CELLS
+        return f" At most {MOST_CELLS} cells are shown, those with the most failures." if many else ""
+
+
+def fraction_axis(distribution: Distribution, plotted: list[Floats]) -> Axis:
+    """The scale on which the distribution is a straight line, wide enough for the z that are `plotted`."""
+    reached = np.concatenate([distribution.quantile(np.array([0.01, 0.9])), *plotted])
+    low, high = float(reached.min()) - 0.2, float(reached.max()) + 0.2
+    places = distribution.quantile(np.array(_PERCENT_TICKS) / 100).tolist()
+    ticks = {z: f"{share:g}" for z, share in zip(places, _PERCENT_TICKS, strict=True) if low <= z <= high}
+    return Axis("Failed (%)", ticks=ticks, limits=(low, high))
+
+
+def cell_label(definition: Definition, levels: Floats) -> str:
+    return capitalised(condition_words(definition.condition(levels), definition))
 
 
 def _times(log_times: Floats) -> Floats:

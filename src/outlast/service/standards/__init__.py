@@ -1,0 +1,1 @@
+"""What the standards prescribe, for planning a test."""
