@@ -1,0 +1,1 @@
+"""Alembic's scripts. `outlast.service.store.migrate` runs them."""

@@ -1,0 +1,1 @@
+"""Submitting analyses, and their records."""

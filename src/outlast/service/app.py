@@ -1,0 +1,51 @@
+"""The HTTP application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+
+from fastapi import FastAPI
+
+from outlast.service.analyses import routes as analyses
+from outlast.service.context import Service
+from outlast.service.data import routes as data
+from outlast.service.experiments import routes as experiments
+from outlast.service.jobs import routes as jobs
+from outlast.service.monitoring import routes as monitoring
+from outlast.service.web import errors, openapi
+from outlast.service.web.middleware import Envelope
+from outlast.service.web.state import State
+from outlast.service.workers.broker import Broker
+
+# Routes are tried in order, and polling is most of the traffic.
+ROUTERS = [
+    jobs.router,
+    experiments.router,
+    data.router,
+    analyses.router,
+    monitoring.open_router,
+    monitoring.router,
+    openapi.router,
+]
+
+
+def create_app(service: Service, broker: Broker | None = None) -> FastAPI:
+    """The routes alone. `server.serve` adds the migration, the workers and the sweeper."""
+    state = State(service, broker)
+
+    @asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        yield
+        state.close()
+
+    app = FastAPI(
+        docs_url=None, redoc_url=None, lifespan=lifespan, generate_unique_id_function=lambda route: route.name
+    )
+    app.state.outlast = state
+    for router in ROUTERS:
+        app.include_router(router)
+    for error in errors.EXPECTED:
+        app.add_exception_handler(error, errors.handle)
+    app.add_middleware(Envelope, state=state)
+    app.openapi = cache(lambda: openapi.describe(app))  # type: ignore[method-assign]
+    return app

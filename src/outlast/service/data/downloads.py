@@ -1,0 +1,77 @@
+"""Stored data, as pages of JSON or as one CSV file."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from outlast.engine.arrays import finite
+from outlast.engine.data import Dataset
+from outlast.service.context import Service
+from outlast.service.data import lifetimes, readings
+from outlast.service.data.datasets import load_dataset
+from outlast.service.data.schemas import DownloadQuery, Lifetime, Measurement
+from outlast.service.experiments.operations import get_experiment
+from outlast.service.files import Kind, stress_header, write_csv
+from outlast.service.paging import cursor_numbers
+
+
+def data_page(service: Service, experiment_id: str, kind: Kind, query: DownloadQuery) -> dict[str, Any]:
+    """A `MeasurementPage` or a `LifetimePage`, as plain values."""
+    wanted, start = cursor_numbers(query.cursor, 2) if query.cursor is not None else (query.revision, 0)
+    revision = get_experiment(service, experiment_id, wanted).revision
+    data = load_dataset(service, experiment_id, revision)
+    end, size = start + query.limit, _size(data, kind)
+    return {
+        "items": list(_rows(data, kind, range(start, min(end, size)))),
+        "next_cursor": f"{revision}.{end}" if end < size else None,
+        "revision": revision,
+    }
+
+
+def data_csv(service: Service, experiment_id: str, kind: Kind, revision: int | None) -> bytes:
+    data = load_dataset(service, experiment_id, get_experiment(service, experiment_id, revision).revision)
+    model = Measurement if kind == "measurements" else Lifetime
+    fields = [name for name in model.model_fields if name != "stress"]
+    return write_csv(
+        [*fields, *map(stress_header, data.definition.stresses)],
+        (
+            [*(row[name] for name in fields), *row["stress"].values()]
+            for row in _rows(data, kind, range(_size(data, kind)))
+        ),
+    )
+
+
+def _size(data: Dataset, kind: Kind) -> int:
+    return len(data.readings if kind == "measurements" else data.lifetimes)
+
+
+def _rows(data: Dataset, kind: Kind, rows: range) -> Iterator[dict[str, Any]]:
+    return _readings(data, rows) if kind == "measurements" else _lifetimes(data, rows)
+
+
+def _readings(data: Dataset, rows: range) -> Iterator[dict[str, Any]]:
+    stored, last, stress = data.readings, -1, {}
+    for row in rows:
+        if (owner := stored.owner[row]) != last:
+            last, stress = owner, data.definition.condition(stored.stress[owner])
+        yield {
+            "specimen": stored.specimens[owner],
+            "time": float(stored.time[row]),
+            "value": float(stored.value[row]),
+            "stress": stress,
+            "replicate": int(stored.replicate[row]),
+            "batch": stored.batches[owner],
+            "status": readings.STATUS_WORDS[stored.status[row]],
+        }
+
+
+def _lifetimes(data: Dataset, rows: range) -> Iterator[dict[str, Any]]:
+    stored = data.lifetimes
+    for row in rows:
+        yield {
+            "specimen": stored.specimens[row],
+            "time": float(stored.time[row]),
+            "time_upper": finite(stored.time_upper[row]),
+            "status": lifetimes.STATUS_WORDS[stored.status[row]],
+            "count": int(stored.count[row]),
+            "stress": data.definition.condition(stored.stress[row]),
+        }

@@ -1,0 +1,157 @@
+"""Uploading data."""
+
+from dataclasses import replace
+
+import numpy as np
+from sqlalchemy import Connection, insert
+
+from outlast.engine.data import Dataset, Lifetimes
+from outlast.engine.definition import Definition
+from outlast.engine.refusal import Refusal
+from outlast.engine.results import ResultWarning
+from outlast.engine.unit_checks import check_units, unit_warnings
+from outlast.service import files
+from outlast.service.context import Service
+from outlast.service.data import json_rows, lifetimes, readings
+from outlast.service.data.schemas import AppendQuery, UploadQuery, UploadReply
+from outlast.service.data.uploads import Difference, LifetimesUpload, ReadingsUpload, Upload, in_parts
+from outlast.service.experiments.revisions import Snapshot, add_revision, lock_latest, read_snapshot
+from outlast.service.experiments.schemas import Counts, Document
+from outlast.service.files import FileOptions, Kind
+from outlast.service.idempotency import Receipt, keep
+from outlast.service.problems import Problem
+from outlast.service.settings import Settings
+from outlast.service.store import tables
+
+_TABLES = {"measurements": tables.readings, "lifetimes": tables.lifetimes}
+
+
+def upload_data(
+    service: Service,
+    experiment_id: str,
+    kind: Kind,
+    content: bytes,
+    query: UploadQuery,
+    author: str | None,
+    receipt: Receipt | None = None,
+) -> UploadReply:
+    """Store JSON or a file, whole or not at all. An `AppendQuery` adds; any other replaces all."""
+    whole = not isinstance(query, AppendQuery)
+    on_conflict = query.on_conflict if isinstance(query, AppendQuery) else "replace"
+    if not whole and on_conflict == "replace" and not (query.reason or "").strip():
+        raise Problem(422, "reason_required", "To replace stored data, say why in `reason`.", field="reason")
+    database = service.database
+    with database.read() as connection:
+        definition = read_snapshot(connection, experiment_id).document.definition
+    # Reading takes longest, and needs no lock.
+    upload = _read(kind, content, definition, query, service.settings)
+    warnings = upload.warnings + _unit_warnings(definition, upload)
+    with database.read() if query.dry_run else database.write() as connection:
+        latest = lock_latest(connection, experiment_id)
+        if (latest.document.stresses, latest.document.time_unit) != (
+            definition.stresses,
+            definition.time_unit,
+        ):
+            detail = "The experiment's stresses or time unit changed during this upload. Send it again."
+            raise Problem(409, "revision_changed", detail)
+        difference = _compare(connection, latest, upload, whole, on_conflict, service.settings)
+        if not (query.dry_run or difference.is_empty):
+            latest = _following(latest, difference.counts, kind, whole)
+            add_revision(connection, latest, kind, _summary(difference, kind), query.reason, author)
+            place = {"experiment_id": experiment_id, "revision": latest.revision}
+            for part in in_parts(difference.rows):
+                connection.execute(insert(_TABLES[kind]), [row | place for row in part])
+        reply = UploadReply(
+            revision=latest.revision,
+            added=difference.added,
+            unchanged=difference.unchanged,
+            replaced=difference.replaced,
+            removed=difference.removed,
+            counts=difference.counts,
+            dry_run=query.dry_run,
+            warnings=warnings + difference.warnings,
+            read_as=upload.read_as,
+        )
+        return reply if query.dry_run else keep(connection, receipt, reply)
+
+
+def check_upload(
+    service: Service, definition: Definition, kind: Kind, content: bytes, options: FileOptions
+) -> None:
+    """Refuse what a new experiment with this definition would refuse, before one is made."""
+    upload = _read(kind, content, definition, options, service.settings)
+    moment = tables.now()
+    empty = Snapshot("", 0, Document(**{**dict(definition), "name": "new"}), Counts(), 1, 1, moment, moment)
+    with service.database.read() as connection:
+        _compare(connection, empty, upload, True, "replace", service.settings)
+
+
+def _compare(
+    connection: Connection,
+    latest: Snapshot,
+    upload: ReadingsUpload | LifetimesUpload,
+    whole: bool,
+    on_conflict: str,
+    settings: Settings,
+) -> Difference:
+    if isinstance(upload, ReadingsUpload):
+        difference = readings.compare(connection, latest, upload, whole, on_conflict == "replace")
+    else:
+        difference = lifetimes.compare(connection, latest, upload, whole, on_conflict)
+    _check_limits(difference.counts, latest.counts, settings, upload.kind)
+    return difference
+
+
+def _read(
+    kind: Kind, content: bytes, definition: Definition, options: FileOptions, settings: Settings
+) -> ReadingsUpload | LifetimesUpload:
+    most = settings.max_readings if kind == "measurements" else settings.max_specimens
+    text = files.json_text(content, options.encoding)
+    if text is None and kind == "measurements":
+        return ReadingsUpload(kind=kind, **vars(files.read_measurements(content, definition, options, most)))
+    if text is None:
+        return LifetimesUpload(kind=kind, **vars(files.read_lifetimes(content, definition, options, most)))
+    for name, default in FileOptions():
+        if name != "encoding" and getattr(options, name) != default:
+            detail = f"`{name}` is for files, and would do nothing to JSON. Leave it out."
+            raise Problem(422, "invalid_file_option", detail, field=name)
+    read = json_rows.read_measurements if kind == "measurements" else json_rows.read_lifetimes
+    return read(text, definition, most)
+
+
+def _unit_warnings(definition: Definition, upload: Upload) -> list[ResultWarning]:
+    """What an analysis will say of these stress levels, while the person who knows them is here."""
+    if not upload.stress.size:
+        return []
+    extremes = np.array([upload.stress.min(axis=0), upload.stress.max(axis=0)])
+    data = Dataset.of(definition, lifetimes=Lifetimes.from_rows([1.0, 1.0], extremes))
+    try:
+        check_units(data, definition.levels(definition.use_condition, "use_condition")[None, :])
+    except Refusal as refusal:
+        return [ResultWarning(code="suspicious_unit", message=refusal.detail)]
+    return unit_warnings(data)
+
+
+def _check_limits(counts: Counts, before: Counts, settings: Settings, kind: Kind) -> None:
+    for name, limited in (("readings", "readings"), ("specimens", "specimens"), ("lifetimes", "specimens")):
+        count, limit = getattr(counts, name), getattr(settings, f"max_{limited}")
+        if count > max(limit, getattr(before, name)):
+            detail = (
+                f"The experiment would have {count:,} {limited}, and the limit is {limit:,} "
+                f"(OUTLAST_MAX_{limited.upper()})."
+            )
+            raise Problem(422, "limit_exceeded", detail, field=kind)
+
+
+def _following(latest: Snapshot, counts: Counts, kind: Kind, whole: bool) -> Snapshot:
+    following = replace(latest.following(), counts=counts)
+    if whole and kind == "measurements":
+        return replace(following, readings_since=following.revision)
+    return replace(following, lifetimes_since=following.revision) if whole else following
+
+
+def _summary(difference: Difference, kind: Kind) -> str:
+    changes = {"added": difference.added, "replaced": difference.replaced, "removed": difference.removed}
+    return (
+        f"{kind.capitalize()}: {', '.join(f'{count:,} {verb}' for verb, count in changes.items() if count)}."
+    )

@@ -1,0 +1,181 @@
+from typing import Annotated, Any
+
+from fastapi import Query, Request, Response
+from pydantic_core import to_json
+from starlette.concurrency import run_in_threadpool
+
+from outlast.service.context import Service
+from outlast.service.data.downloads import data_csv, data_page
+from outlast.service.data.operations import upload_data
+from outlast.service.data.schemas import (
+    AppendQuery,
+    DownloadQuery,
+    LifetimePage,
+    MeasurementPage,
+    UploadQuery,
+    UploadReply,
+)
+from outlast.service.files import Kind
+from outlast.service.idempotency import once
+from outlast.service.keys.access import Caller
+from outlast.service.web.bodies import uploaded
+from outlast.service.web.routing import (
+    CSV_CONTENT,
+    ExperimentId,
+    IdempotencyKey,
+    ServiceDep,
+    Writer,
+    api_router,
+    csv_response,
+    receipt_for,
+)
+from outlast.service.web.state import state_of
+
+router = api_router("Data")
+
+
+def _body(kind: Kind, model: str, example: list[dict[str, Any]]) -> dict[str, Any]:
+    """The routes read their bodies themselves, so OpenAPI has to be told."""
+    rows = {"type": "array", "items": {"$ref": f"#/components/schemas/{model}"}, "description": "The rows."}
+    file = {"type": "string", "format": "binary", "description": "CSV, TSV, xlsx, xls or ods."}
+    as_json = {"title": f"{model}Upload", "type": "object", "additionalProperties": False}
+    content = {
+        "application/json": {
+            "schema": {**as_json, "properties": {kind: rows}, "required": [kind]},
+            "examples": {"simulated": {"value": {kind: example}}},
+        },
+        "multipart/form-data": {
+            "schema": {"type": "object", "properties": {"file": file}, "required": ["file"]}
+        },
+        "application/octet-stream": {"schema": file},
+    }
+    return {"requestBody": {"required": True, "content": content}}
+
+
+# Simulated, and just enough for the example of an analysis to run on.
+_CELLS = {"A": (85, 85, 2.4), "B": (85, 70, 1.7), "C": (65, 85, 0.8)}
+_MEASUREMENTS = _body(
+    "measurements",
+    "Measurement",
+    [
+        {
+            "specimen": f"{cell}{disc}",
+            "time": 250 * step,
+            "value": round(
+                12 + 3 * disc + (18 + 2 * disc) * pace * step + (5 * disc + 3 * step**2 + step) % 7
+            ),
+            "stress": {"temperature": temperature, "humidity": humidity},
+        }
+        for cell, (temperature, humidity, pace) in _CELLS.items()
+        for disc in (1, 2, 3)
+        for step in range(4)
+    ],
+)
+_LIFETIMES = _body(
+    "lifetimes",
+    "Lifetime",
+    [
+        {"time": 1150, "stress": {"temperature": 85, "humidity": 85}},
+        {
+            "time": 1250,
+            "time_upper": 1500,
+            "status": "interval",
+            "stress": {"temperature": 85, "humidity": 70},
+        },
+        {"time": 2000, "status": "censored", "count": 12, "stress": {"temperature": 65, "humidity": 85}},
+    ],
+)
+_DRY_RUN: dict[int | str, dict[str, Any]] = {200: {"model": UploadReply, "description": "A dry run."}}
+_OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": CSV_CONTENT}}
+_MEASUREMENTS_PATH = "/v1/experiments/{experiment_id}/measurements"
+_LIFETIMES_PATH = "/v1/experiments/{experiment_id}/lifetimes"
+
+Appending = Annotated[AppendQuery, Query()]
+Replacing = Annotated[UploadQuery, Query()]
+Downloading = Annotated[DownloadQuery, Query()]
+
+
+@router.post(_MEASUREMENTS_PATH, status_code=201, responses=_DRY_RUN, openapi_extra=_MEASUREMENTS)
+async def add_measurements(
+    experiment_id: ExperimentId,
+    query: Appending,
+    request: Request,
+    response: Response,
+    caller: Writer,
+    key: IdempotencyKey = None,
+) -> UploadReply:
+    """Add readings, as JSON or as a file. A reading that is sent again unchanged is no change."""
+    response.status_code = 200 if query.dry_run else 201
+    return await _upload(request, experiment_id, "measurements", query, caller, key)
+
+
+@router.put(_MEASUREMENTS_PATH, openapi_extra=_MEASUREMENTS)
+async def replace_measurements(
+    experiment_id: ExperimentId, query: Replacing, request: Request, caller: Writer
+) -> UploadReply:
+    """Replace all readings. Earlier revisions keep theirs."""
+    return await _upload(request, experiment_id, "measurements", query, caller, None)
+
+
+@router.get(_MEASUREMENTS_PATH, response_model=MeasurementPage, responses=_OR_CSV)
+def list_measurements(
+    experiment_id: ExperimentId, query: Downloading, request: Request, service: ServiceDep
+) -> Response:
+    """The readings of any revision, as JSON or CSV."""
+    return _download(service, request, experiment_id, "measurements", query)
+
+
+@router.post(_LIFETIMES_PATH, status_code=201, responses=_DRY_RUN, openapi_extra=_LIFETIMES)
+async def add_lifetimes(
+    experiment_id: ExperimentId,
+    query: Appending,
+    request: Request,
+    response: Response,
+    caller: Writer,
+    key: IdempotencyKey = None,
+) -> UploadReply:
+    """Add lifetimes, as JSON or as a file. A file that is sent twice does not double the sample."""
+    response.status_code = 200 if query.dry_run else 201
+    return await _upload(request, experiment_id, "lifetimes", query, caller, key)
+
+
+@router.put(_LIFETIMES_PATH, openapi_extra=_LIFETIMES)
+async def replace_lifetimes(
+    experiment_id: ExperimentId, query: Replacing, request: Request, caller: Writer
+) -> UploadReply:
+    """Replace all lifetimes. Earlier revisions keep theirs."""
+    return await _upload(request, experiment_id, "lifetimes", query, caller, None)
+
+
+@router.get(_LIFETIMES_PATH, response_model=LifetimePage, responses=_OR_CSV)
+def list_lifetimes(
+    experiment_id: ExperimentId, query: Downloading, request: Request, service: ServiceDep
+) -> Response:
+    """The lifetimes of any revision, as JSON or CSV."""
+    return _download(service, request, experiment_id, "lifetimes", query)
+
+
+async def _upload(
+    request: Request, experiment_id: str, kind: Kind, query: UploadQuery, caller: Caller, key: str | None
+) -> UploadReply:
+    service = state_of(request).service
+
+    def store(content: bytes) -> UploadReply:
+        receipt = None if query.dry_run else receipt_for(request, caller, key, content)
+        return once(
+            service.database,
+            receipt,
+            UploadReply,
+            lambda: upload_data(service, experiment_id, kind, content, query, caller.name, receipt),
+        )
+
+    async with uploaded(request) as content:
+        return await run_in_threadpool(store, content)
+
+
+def _download(
+    service: Service, request: Request, experiment_id: str, kind: Kind, query: DownloadQuery
+) -> Response:
+    if query.format == "csv" or (query.format is None and "text/csv" in request.headers.get("accept", "")):
+        return csv_response(data_csv(service, experiment_id, kind, query.revision), kind)
+    return Response(to_json(data_page(service, experiment_id, kind, query)), media_type="application/json")

@@ -1,0 +1,113 @@
+"""Readings and lifetimes, as clients send and read them."""
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from outlast.engine.results import ResultWarning
+from outlast.engine.schema import Condition, Count, Input, Name, NonNegative, Number, Output, Positive, Text
+from outlast.service.experiments.schemas import Counts, RevisionQuery
+from outlast.service.files import FileOptions, ReadAs
+from outlast.service.paging import Page
+
+
+class Measurement(Input):
+    """One reading of one specimen."""
+
+    specimen: Name
+    """The specimen's name."""
+    time: NonNegative
+    """How long it had aged."""
+    value: Number
+    """What was read."""
+    stress: Condition = Field(default_factory=dict)
+    """The level of every stress. It is the same for all readings of a specimen."""
+    replicate: Count = 1
+    """Tells apart readings of one specimen at one time."""
+    batch: Name | None = None
+    """The group, such as a chamber, that the specimen aged in."""
+    status: Literal["exact", "above", "below"] = "exact"
+    """Whether the true reading is this value, or only known to be above or below it."""
+
+
+class Lifetime(Input):
+    """When one specimen, or several alike, failed or were last seen working."""
+
+    specimen: Name | None = None
+    """The specimen's name."""
+    time: NonNegative
+    """The time of failure or of censoring, or the start of the interval."""
+    time_upper: Positive | None = None
+    """The end of the interval. Only for the status `interval`."""
+    status: Literal["failed", "censored", "interval"] = "failed"
+    """Whether it failed at `time`, still worked then, or failed between `time` and `time_upper`."""
+    count: Count = 1
+    """How many specimens this stands for."""
+    stress: Condition = Field(default_factory=dict)
+    """The level of every stress."""
+
+    @model_validator(mode="after")
+    def _has_an_end_if_interval(self) -> Self:
+        if (self.status == "interval") != (self.time_upper is not None):
+            raise ValueError("give `time_upper` and the status `interval` together, or neither")
+        if self.time_upper is not None and self.time_upper <= self.time:
+            raise ValueError("`time_upper` must be later than `time`")
+        return self
+
+
+class MeasurementPage(Page[Measurement]):
+    """A page of readings, by specimen, time and replicate."""
+
+    revision: int
+    """The revision that they are from."""
+
+
+class LifetimePage(Page[Lifetime]):
+    """A page of lifetimes, by stress and time."""
+
+    revision: int
+    """The revision that they are from."""
+
+
+class UploadReply(Output):
+    """What an upload changed, or in a dry run would change."""
+
+    revision: int
+    """The experiment's latest revision. It is a new one only if something changed."""
+    added: int
+    """The number of rows that are new."""
+    unchanged: int
+    """The number of rows that were there already."""
+    replaced: int
+    """The number of rows that took the place of a different one."""
+    removed: int
+    """The number of stored rows that a PUT left out. Earlier revisions keep them."""
+    counts: Counts
+    """How much data the experiment has with this upload."""
+    dry_run: bool
+    """Whether nothing was stored."""
+    warnings: list[ResultWarning]
+    """Reasons to look at the data again."""
+    read_as: ReadAs | None
+    """How a file was read; `null` for JSON."""
+
+
+class UploadQuery(FileOptions):
+    dry_run: bool = False
+    """Check everything and say what would change, but store nothing."""
+    reason: Text | None = None
+    """Why, for the list of revisions."""
+
+
+class AppendQuery(UploadQuery):
+    on_conflict: Literal["refuse", "replace", "append"] = "refuse"
+    """`replace` corrects stored rows, and needs a `reason`. `append` lets unnamed lifetimes repeat."""
+
+
+class DownloadQuery(RevisionQuery):
+    format: Literal["json", "csv"] | None = None
+    """The default follows `Accept`. CSV is always whole, and uploads again unchanged."""
+    limit: int = Field(10_000, ge=1, le=100_000)
+    """The most items to give as JSON."""
+    cursor: str | None = None
+    """The `next_cursor` of the page before. It keeps to that page's revision."""

@@ -1,0 +1,1 @@
+"""Jobs, and the queue of work that they consist of."""

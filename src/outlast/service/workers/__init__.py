@@ -1,0 +1,1 @@
+"""Starting workers and waking them. What they do is in `outlast.worker`."""

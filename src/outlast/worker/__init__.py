@@ -1,0 +1,1 @@
+"""Claims work, runs the engine and stores what it returns."""
