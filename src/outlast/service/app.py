@@ -12,6 +12,8 @@ from outlast.service.data import routes as data
 from outlast.service.experiments import routes as experiments
 from outlast.service.jobs import routes as jobs
 from outlast.service.monitoring import routes as monitoring
+from outlast.service.pages import routes as pages
+from outlast.service.reports import routes as reports
 from outlast.service.web import errors, openapi
 from outlast.service.web.middleware import Envelope
 from outlast.service.web.state import State
@@ -23,9 +25,11 @@ ROUTERS = [
     experiments.router,
     data.router,
     analyses.router,
+    reports.router,
     monitoring.open_router,
     monitoring.router,
     openapi.router,
+    *pages.ROUTERS,
 ]
 
 

@@ -94,7 +94,7 @@ def _linear_ticks(low: float, high: float, most: int) -> dict[float, str]:
 
 
 def _log_ticks(low: float, high: float, most: int) -> dict[float, str]:
-    if high < 5 * low:
+    if high < 7 * low:
         return _linear_ticks(low, high, most)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     for multiples in ((1,), (1, 3), (1, 2, 5)):
