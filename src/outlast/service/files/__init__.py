@@ -4,8 +4,12 @@ from outlast.engine.definition import Definition
 from outlast.service.files.decoding import json_text
 from outlast.service.files.download import stress_header, write_csv
 from outlast.service.files.faults import Fault, FileRefusal
+from outlast.service.files.inspection import inspect_table
+from outlast.service.files.lifetimes import lifetimes_of
+from outlast.service.files.measurements import measurements_of
 from outlast.service.files.options import FileOptions, Kind
 from outlast.service.files.outcome import Inspection, LifetimeRows, MeasurementRows, ReadAs
+from outlast.service.files.table import open_table
 
 __all__ = [
     "Fault",
@@ -28,14 +32,17 @@ __all__ = [
 def read_measurements(
     content: bytes, definition: Definition, options: FileOptions, max_rows: int
 ) -> MeasurementRows:
-    raise NotImplementedError
+    return measurements_of(open_table(content, options, max_rows), definition, options, max_rows)
 
 
-def read_lifetimes(content: bytes, definition: Definition, options: FileOptions, max_rows: int) -> LifetimeRows:
-    raise NotImplementedError
+def read_lifetimes(
+    content: bytes, definition: Definition, options: FileOptions, max_rows: int
+) -> LifetimeRows:
+    return lifetimes_of(open_table(content, options, max_rows), definition, options, max_rows)
 
 
 def inspect_file(
     content: bytes, options: FileOptions, max_rows: int = 1_000_000, kind: Kind | None = None
 ) -> Inspection:
-    raise NotImplementedError
+    """What a file holds, with no experiment to go by. `kind` overrules the guess at the kind of data."""
+    return inspect_table(open_table(content, options, max_rows), options, max_rows, kind)

@@ -48,6 +48,8 @@ class FileOptions(Input):
     """The column that says how many specimens a row of lifetimes stands for."""
     time_upper_column: Name | None = None
     """The column that holds the end of the interval in which a specimen failed."""
+    start_column: Name | None = None
+    """The column of dates on which ageing began, for a file of dates."""
     stress_column: list[Text] = Field(default_factory=list, max_length=50)
     """A stress and its column, as `temperature:Oven`. Repeat it for each stress."""
     ignore_column: list[Name] = Field(default_factory=list, max_length=500)
@@ -58,6 +60,8 @@ class FileOptions(Input):
     """A stress and its unit in the file, as `temperature:kelvin` or `humidity:fraction`."""
     specimen: Name | None = None
     """The specimen's name, for a file that holds the readings of only one."""
+    specimen_per_row: bool = False
+    """Whether each row is a specimen of its own, as in a destructive test. It is named after its row."""
     time_unit: TimeUnit | None = None
     """The unit of the file's times. The default is the one in the header, or else the experiment's."""
     date_order: DateOrder | None = None

@@ -22,7 +22,7 @@ class ColumnReadAs(Output):
     """Its letter in a spreadsheet."""
     header: str
     """Its header."""
-    role: Role | Literal["ignored"]
+    role: Role | Literal["start", "ignored"]
     """The field that it filled."""
     stress: str | None = None
     """The name of the stress, for a column of stress levels."""

@@ -1,0 +1,95 @@
+"""The words that labs use in headers and cells, in lower case and without punctuation."""
+
+
+def _phrases(text: str) -> frozenset[str]:
+    return frozenset(phrase.strip() for phrase in text.split(","))
+
+
+def _meanings(phrases: dict[str, str]) -> dict[str, str]:
+    return {phrase: meaning for meaning, text in phrases.items() for phrase in _phrases(text)}
+
+
+FIELDS = _meanings(
+    {
+        "specimen": "specimen, unit, sample, disc, disk, device, part, item, serial, sn, s n, dut, coupon, "
+        "subject, component, probe, prüfling, échantillon, muestra, 試料, サンプル",
+        "time": "time, age, duration, exposure, elapsed, aging, ageing, timepoint, time point, pull, ttf, "
+        "life, lifetime, time failure, failure time, survival time, zeit, dauer, temps, tiempo, 時間",
+        "time_upper": "time upper, upper time, upper, upper bound, upper limit, interval end, time2, time 2",
+        "value": "value, reading, measurement, measured, measured value, response, result, degradation, "
+        "observation, wert, messwert, valeur, valor, 測定値",
+        "status": "status, state, censored, censor, censoring, cens, event, failed, fail, failure, outcome, "
+        "suspended, qualifier, f s, f or s, state f or s, censoring indicator, censor code",
+        "replicate": "replicate, rep, repeat, repetition",
+        "batch": "batch, lot, charge",
+        "count": "count, counts, n, freq, quantity, qty, anzahl, number in state, number of units, "
+        "number of specimens, number of devices, number of samples",
+    }
+)
+"""Headers that leave no doubt."""
+
+WEAK_FIELDS = _meanings(
+    {
+        "specimen": "id, name, label, no, nr, cell, led, board, module",
+        "date": "date, datetime, date time, timestamp, time stamp, datum, reading date, measurement date, "
+        "date measured, measured on, failure date, date failed, end date, fecha, 日付",
+        "start": "start, start date, start time, started, date in, installed, install date",
+        "lower": "lower, time lower, lower time, lower bound, from, time from, interval start, last ok, "
+        "last inspected, last inspection, left",
+        "end": "end, end time, time end, to, time to, until, right, stop, state end time",
+        "value": "y",
+        "count": "frequency",
+    }
+)
+"""Headers that count only where there is no better one, or whose meaning depends on their cells."""
+
+STRESSES = _meanings(
+    {
+        "temperature": "temperature, temp, temperatur, température, temperatura, tmp, 温度",
+        "humidity": "humidity, rh, r h, hum, humid, relative humidity, rel humidity, rel hum, feuchte, "
+        "luftfeuchte, luftfeuchtigkeit, rel feuchte, humidité, humedad, 湿度",
+        "voltage": "voltage, volt, volts, bias, spannung",
+        "current": "current, amps, drive current, strom",
+        "pressure": "pressure, druck",
+        "load": "load",
+        "irradiance": "irradiance, uv",
+    }
+)
+
+FILLERS = _phrases(
+    "id, no, nr, num, number, name, code, label, test, oven, chamber, storage, stress, set, setpoint, level, "
+    "nominal, applied, aging, ageing, aged, exposure, elapsed, incubation, cumulative, total, operating, "
+    "of, to, on, in, at, the"
+)
+"""Words that do not change what a header means: `Oven temperature`, `Sample ID`."""
+
+MAYBE_COUNTS = _phrases("number, num, units, weight, weights, wt, w, failures, devices, specimens, samples")
+SUMMARIES = _phrases(
+    "mean, average, avg, median, sd, std, stdev, std dev, st dev, standard deviation, variance, cv, min, "
+    "max, minimum, maximum, sum, total, totals, subtotal, grand total, count, limit, threshold, spec, "
+    "mittelwert, summe, moyenne"
+)
+INITIAL = _phrases("initial, baseline, before, t0")
+MISSING = frozenset({"", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "#n/a", "null", "none", "missing"})
+
+READING_WORDS = _meanings(
+    {
+        "exact": "exact, =, ok, measured, observed, valid",
+        "above": "above, >, >=, ≥, right, right censored, over, over range, greater than",
+        "below": "below, <, <=, ≤, left, left censored, under, under range, less than",
+    }
+)
+LIFETIME_WORDS = _meanings(
+    {
+        "failed": "failed, fail, fails, failure, f, event, exact, dead, died, broken, ausgefallen, ausfall",
+        "censored": "censored, censor, cens, c, s, suspended, suspension, susp, survived, survivor, running, "
+        "right, right censored, r censored, rc, unfailed, not failed, no failure, ok, pass, passed, alive, "
+        "working, removed, withdrawn, runout, run out, zensiert, +, >",
+        "interval": "interval, interval censored, i, ic",
+        "left": "left, left censored, l censored, lc, <",
+    }
+)
+YES = _phrases("yes, y, true, t, x, ja, wahr")
+NO = _phrases("no, n, false, f, nein, falsch")
+YES_MEANS = _meanings({"failed": "failed, fail, failure, event", "censored": "censored, suspended"})
+"""What "yes" says, by the header above it."""
