@@ -6,22 +6,21 @@ from fastapi import Query
 
 from outlast.engine.methods.ecma_396 import standard
 from outlast.engine.methods.ecma_396.standard import PlanCell, PlanName, Storage
-from outlast.service.paging import Page
-from outlast.service.standards.schemas import Plan, PlannedCell, PlanQuery, RampStep, StepName
+from outlast.service.standards.schemas import Plan, PlannedCell, PlanPage, PlanQuery, RampStep, StepName
 from outlast.service.web.routing import api_router
 
 router = api_router("Standards")
 
 
 @router.get("/v1/standards/ecma-396/plans")
-async def list_ecma_396_plans(query: Annotated[PlanQuery, Query()]) -> Page[Plan]:
+async def list_ecma_396_plans(query: Annotated[PlanQuery, Query()]) -> PlanPage:
     """The cells, reading times and chamber programme of each plan, worked out for the lab's own room."""
     plans = [
         _plan(storage, name, query)
         for storage, name in standard.PLANS
         if query.storage in (None, storage) and query.plan in (None, name)
     ]
-    return Page[Plan](items=plans, next_cursor=None)
+    return PlanPage(items=plans, next_cursor=None)
 
 
 def _plan(storage: Storage, name: PlanName, room: PlanQuery) -> Plan:

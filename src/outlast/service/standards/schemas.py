@@ -6,6 +6,7 @@ from pydantic import Field
 
 from outlast.engine.methods.ecma_396.standard import ROOM_CELSIUS, ROOM_HUMIDITY, PlanName, Storage
 from outlast.engine.schema import Input, Output
+from outlast.service.paging import Page
 
 StepName = Literal[
     "ramp_to_temperature",
@@ -91,3 +92,7 @@ class Plan(Output):
     """The least number of discs in all cells, without the control disc."""
     cells: list[PlannedCell]
     """The test cells."""
+
+
+class PlanPage(Page[Plan]):
+    """Test plans. There are four at most, so there is never a second page."""

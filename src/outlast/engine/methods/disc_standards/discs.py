@@ -99,7 +99,7 @@ class Discs:
 
     @property
     def freedom(self) -> int:
-        return len(self) - self.design.shape[1]
+        return len(self) - len(self.coefficients)
 
     @cached_property
     def sigma(self) -> float:

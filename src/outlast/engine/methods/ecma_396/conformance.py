@@ -163,7 +163,8 @@ class _Audit:
         """The cell's schedule is that of most of its discs. `planned` is `None` for an extra cell."""
         readings, hours = self.readings, HOURS_PER_UNIT[self.discs.climate.definition.time_unit]
         times = {
-            readings.specimens[i]: readings.time[readings.rows_of(i)] * hours for i in np.flatnonzero(chosen)
+            readings.specimens[i]: readings.time[readings.rows_of(i)] * hours
+            for i in np.flatnonzero(chosen).tolist()
         }
         if not times:
             return

@@ -137,10 +137,11 @@ class Ecma396Fit(DiscFit[Ecma396Request]):
             statistics = statistics.model_copy(update=scores)
         lead = None
         if details.b5_lower is not None:
+            life = duration(details.b5_lower, self.data.definition)
+            caveat = "" if details.conformance.conforms else ", from a test that does not conform to it"
             lead = (
                 f"The standard's 95% lower bound of B5 life in {self.storage} storage "
-                f"({climate_words(*STORAGE[self.storage])}) is "
-                f"{duration(details.b5_lower, self.data.definition)}{'' if details.conformance.conforms else ', from a test that does not conform to it'}."
+                f"({climate_words(*STORAGE[self.storage])}) is {life}{caveat}."
             )
         return Description(statistics, details, self._warnings(details) + self.disc_warnings(details), lead)
 

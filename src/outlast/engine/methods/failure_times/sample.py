@@ -30,8 +30,8 @@ def log_ends(lifetimes: Lifetimes) -> tuple[Floats, Floats]:
 
 
 def evidence_of(lifetimes: Lifetimes, log_likelihood: float, free_parameters: int) -> Evidence:
-    columns = (lifetimes.time, lifetimes.time_upper, lifetimes.status * 1.0, lifetimes.count * 1.0)
-    observations = digest("lifetimes", *columns, lifetimes.stress)
+    columns = np.stack((lifetimes.time, lifetimes.time_upper, lifetimes.status, lifetimes.count))
+    observations = digest("lifetimes", columns, lifetimes.stress)
     return Evidence(observations, log_likelihood, free_parameters, int(lifetimes.count.sum()))
 
 

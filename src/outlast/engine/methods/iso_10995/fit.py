@@ -3,6 +3,7 @@
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from outlast.engine import intervals
 from outlast.engine.analysis import Context
@@ -72,7 +73,10 @@ class Iso10995Fit(DiscFit[Iso10995Request]):
         root = np.zeros((len(self.theta), 2))
         root[-2:] = np.diag(self.sigma / np.sqrt([len(self.discs), 2 * len(self.discs)]))
         error = intervals.delta_errors(figures, self.theta[None], root[None])
-        return intervals.wald(figures(self.theta[None])[0], error[0], confidence)
+        estimate = figures(self.theta[None])[0]
+        # A probability of exactly 0, as at time 0, is certain.
+        reach = special.ndtri(intervals.tail_levels(confidence))[:, None] * np.nan_to_num(error)
+        return Bounds(estimate, *np.where(np.isinf(estimate), estimate, estimate + reach))
 
     def interval_summary(self) -> IntervalSummary:
         return IntervalSummary(kind="standard")

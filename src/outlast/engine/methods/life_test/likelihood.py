@@ -120,7 +120,7 @@ def _inverse_root(information: Floats) -> tuple[Floats, Flags]:
     spread = 1 / np.sqrt(np.maximum(np.diagonal(information, axis1=1, axis2=2), 1e-100))
     values, vectors = np.linalg.eigh(information * spread[:, :, None] * spread[:, None, :])
     root = spread[:, :, None] * vectors / np.sqrt(np.maximum(values, _FLAT))[:, None, :]
-    return root, (values < _FLAT).any(axis=1)
+    return root, np.asarray((values < _FLAT).any(axis=1))
 
 
 def _expansion(

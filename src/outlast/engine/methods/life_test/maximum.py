@@ -17,7 +17,7 @@ _CELLS_NAMED = 4
 
 def as_sample(lifetimes: Lifetimes, lower: Floats, upper: Floats) -> Samples:
     sample = np.zeros(len(lifetimes), dtype=np.int64)
-    return Samples(1, sample, lifetimes.cells.index, lower, upper, lifetimes.count * 1.0)
+    return Samples(1, sample, lifetimes.cells.index, lower, upper, lifetimes.count.astype(float))
 
 
 def maximise(regression: Regression, lifetimes: Lifetimes) -> tuple[Floats, Floats, Floats]:

@@ -78,7 +78,7 @@ class Simulator:
         """One data set from each stream, as values of the standard z."""
         sample, bins, count, seen = self._draw(streams)
         lower, upper = np.where(self.watched[bins], seen, self.z[:, bins])
-        return Samples(len(streams), sample, self.cell[bins], lower, upper, count * 1.0)
+        return Samples(len(streams), sample, self.cell[bins], lower, upper, count.astype(float))
 
     def lifetimes(self, stress: Floats, random: np.random.Generator) -> Lifetimes:
         """One data set, for cells at the levels `stress`."""

@@ -1,5 +1,7 @@
 """The failure times that a life test analyses: stored, read off the paths, or projected."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from outlast.engine.arrays import Flags, Floats, Integers
@@ -10,6 +12,8 @@ from outlast.engine.methods.failure_times.stored import check_times
 from outlast.engine.methods.life_test.request import LifeTestRequest
 from outlast.engine.questions import required_failure
 from outlast.engine.refusal import Refusal
+
+_NARROWEST_INTERVAL = 1e-7
 
 
 def lifetimes_of(data: Dataset, request: LifeTestRequest) -> Lifetimes:
@@ -24,6 +28,13 @@ def lifetimes_of(data: Dataset, request: LifeTestRequest) -> Lifetimes:
         failure = required_failure(request.failure)
         lifetimes = projection.project(data.readings, failure, request.projection or "exponential")
     check_times(lifetimes)
+    # No difference of probabilities across so narrow an interval has any digits left.
+    if (exact := lifetimes.time_upper < lifetimes.time * (1 + _NARROWEST_INTERVAL)).any():
+        status, upper = (
+            np.where(exact, FAILED, lifetimes.status),
+            np.where(exact, np.inf, lifetimes.time_upper),
+        )
+        lifetimes = replace(lifetimes, status=status, time_upper=upper)
     telling = (lifetimes.status != CENSORED) | (lifetimes.time > 0)
     return lifetimes if telling.all() else lifetimes.take(np.flatnonzero(telling))
 
