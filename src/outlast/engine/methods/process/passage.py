@@ -101,7 +101,7 @@ class VolterraPassage(Passage):
             scores = np.clip(scores, _SCORES[cell], _SCORES[cell + 1])
         early = level_scores(x, self.c, self.kappa) + self.early_shift
         with np.errstate(over="ignore"):
-            return np.where(x < inside, early, scores + (x - inside) / slope)
+            return np.asarray(np.where(x < inside, early, scores + (x - inside) / slope))
 
     def quantiles(self, scores: Floats) -> Floats:
         x = self._interpolated(np.clip(scores, _SCORES[0], _SCORES[-1]))
