@@ -14,6 +14,7 @@ from outlast.service.jobs import routes as jobs
 from outlast.service.monitoring import routes as monitoring
 from outlast.service.pages import routes as pages
 from outlast.service.reports import routes as reports
+from outlast.service.standards import routes as standards
 from outlast.service.web import errors, openapi
 from outlast.service.web.middleware import Envelope
 from outlast.service.web.state import State
@@ -26,6 +27,7 @@ ROUTERS = [
     data.router,
     analyses.router,
     reports.router,
+    standards.router,
     monitoring.open_router,
     monitoring.router,
     openapi.router,
