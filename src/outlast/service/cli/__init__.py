@@ -4,9 +4,11 @@ import click
 
 from outlast import __version__
 from outlast.service import environment
-from outlast.service.cli import admin, serve
+from outlast.service.cli import admin, analyze, demo, serve
 
 COMMANDS = [
+    demo.demo,
+    analyze.analyze,
     serve.serve,
     serve.worker,
     admin.keys,

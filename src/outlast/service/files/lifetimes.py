@@ -157,7 +157,7 @@ def _settle(
         reader.notes.append("Times without a status were read as failures.")
     before = (status == LEFT) & ~spans
     status = np.where(spans | before, INTERVAL, np.where(status == UNSTATED, FAILED, status))
-    reader.refuse((time == 0) & ~spans, cells, "A lifetime must be longer than 0.")
+    reader.refuse((time == 0) & before, cells, "A failure cannot come before time 0.")
     return np.where(before, 0, time), np.select([spans, before], [upper, time], np.inf), status
 
 
@@ -172,9 +172,4 @@ def _specimens(reader: Reader, facts: Floats) -> list[str | None]:
         f"leave it out with `ignore_column={header.label}`."
     )
     reader.refuse(differs, cells, message, "duplicate_lifetime", "ignore_column")
-    if (again := (cells.codes != BLANK) & (first[place] != np.arange(len(place)))).any():
-        reader.warn(
-            "repeated_readings",
-            f"Lifetimes that repeat an earlier one count once: {rows_in_words(reader.rows[again])}.",
-        )
     return [name or None for name in reader.names(cells)]

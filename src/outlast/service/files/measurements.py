@@ -218,10 +218,6 @@ def _replicates(
         reader.refuse(
             differs, cells[order], message, "duplicate_reading", None if header else "number_replicates"
         )
-    message = (
-        f"Readings that repeat an earlier one count once: {rows_in_words(np.sort(cells.rows[order[again]]))}."
-    )
-    reader.warn("repeated_readings", message)
     return replicate
 
 

@@ -1,0 +1,184 @@
+"""From a file to a record and a report, over HTTP."""
+
+import ipaddress
+import signal
+import sys
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import click
+import httpx
+
+from outlast.service.cli.display import Progress, plain, print_reading, print_record
+from outlast.service.cli.throwaway import throwaway_service
+
+Json = dict[str, Any]
+_ATTEMPTS = 5
+_PASSING = (502, 503, 504)
+
+
+@dataclass(frozen=True)
+class Task:
+    experiment: Json
+    kind: str
+    content: bytes
+    request: Json
+    file_options: Json = field(default_factory=dict)
+
+
+class Refused(click.ClickException):
+    """A problem, as the service or the file reader gives it."""
+
+    def __init__(self, code: str, detail: str, faults: list[Json]) -> None:
+        from outlast.service.files import FileOptions
+
+        lines = [f"{detail} [{code}]"]
+        for fault in faults[1:10]:
+            place = f"Row {fault['row']}" if fault.get("row") else fault.get("field")
+            lines.append(f"  {place}: {fault['message']}" if place else f"  {fault['message']}")
+        if faults and (name := faults[0].get("field")) in FileOptions.model_fields:
+            lines.append(f"On the command line, that is `--read {name}=...`.")
+        super().__init__("\n".join(map(plain, lines)))
+
+
+class Client:
+    def __init__(self, url: str, key: str | None) -> None:
+        self.url = url
+        try:
+            address = httpx.URL(url)
+            if address.scheme not in ("http", "https") or not address.host:
+                raise ValueError("give a URL that starts with http:// or https://")
+            if key and not (key.isascii() and key.isprintable()):
+                raise ValueError("the key holds characters that no key has")
+            self.http = httpx.Client(
+                base_url=address,
+                headers={"Authorization": f"Bearer {key.strip()}"} if key else {},
+                timeout=httpx.Timeout(600, connect=10),
+                trust_env=not _is_this_machine(address.host),
+            )
+        except (ValueError, ImportError, httpx.InvalidURL) as error:
+            raise click.UsageError(plain(f"Cannot use --server {url}: {error}.")) from None
+
+    def send(self, method: str, path: str, attempts: int = _ATTEMPTS, **options: Any) -> httpx.Response:
+        """Tries again after a passing fault. The idempotency key keeps that from storing anything twice."""
+        headers = {"Idempotency-Key": uuid.uuid4().hex} if method == "POST" else {}
+        headers |= options.pop("headers", {})
+        for attempt in range(attempts):
+            time.sleep(attempt)
+            try:
+                response = self.http.request(method, path, headers=headers, **options)
+            except httpx.HTTPError as error:
+                failure = click.ClickException(plain(f"Cannot reach {self.url}: {error}"))
+                continue
+            if response.is_success:
+                return response
+            failure = self._failure(response)
+            if response.status_code not in _PASSING and not (attempt and response.status_code == 409):
+                break
+        raise failure
+
+    def json(self, method: str, path: str, **options: Any) -> Json:
+        response = self.send(method, path, **options)
+        with suppress(ValueError):
+            if isinstance(body := response.json(), dict):
+                return body
+        raise self._failure(response)
+
+    def _failure(self, response: httpx.Response) -> click.ClickException:
+        with suppress(ValueError, KeyError, TypeError):
+            problem = response.json()
+            advice = " Give it with --key, or in OUTLAST_KEY." if response.status_code == 401 else ""
+            return Refused(problem["code"], problem["detail"] + advice, problem.get("errors") or [])
+        return click.ClickException(
+            plain(f"{self.url} answered {response.status_code}, and not as Outlast does.")
+        )
+
+
+def _is_this_machine(host: str) -> bool:
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return f".{host}".rstrip(".").endswith(".localhost")
+    return address.is_loopback or address.is_unspecified
+
+
+def carry_out(
+    task: Task, report: Path | None, as_json: bool = False, server: str | None = None, key: str | None = None
+) -> None:
+    """Prints the result, and writes the report. Without `server`, a service is started for the purpose."""
+    with _ending_tidily(), ExitStack() as stack:
+        with Progress() as progress:
+            if server is None:
+                progress.stage("Starting the service")
+            url = server or stack.enter_context(throwaway_service(progress.tell))
+            client = Client(url, key if server else None)
+            stack.enter_context(client.http)
+            experiment, upload, job = _submit(client, task, progress)
+            record = client.json("GET", f"/v1/analyses/{_wait(client, job, progress)}")
+        print_reading(experiment, upload, to_stderr=as_json)
+        print_record(experiment, record, as_json)
+        if server:
+            click.echo(plain(f"Record: {server.rstrip('/')}/v1/analyses/{record['id']}"), err=as_json)
+        if report:
+            with Progress() as progress:
+                progress.stage("Drawing the report")
+                page = client.send("GET", f"/v1/analyses/{record['id']}/report").content
+            try:
+                report.write_bytes(page)
+            except OSError as error:
+                raise click.FileError(str(report), error.strerror) from None
+            click.echo(plain(f"Report: {report.resolve()}"), err=as_json)
+
+
+def _submit(client: Client, task: Task, progress: Progress) -> tuple[Json, Json, Json]:
+    progress.stage("Uploading")
+    client.json("GET", "/health", attempts=1)
+    experiment = client.json("POST", "/v1/experiments", json=task.experiment)
+    path = f"/v1/experiments/{experiment['id']}"
+    try:
+        upload = client.json("POST", f"{path}/{task.kind}", content=task.content, params=task.file_options)
+        return experiment, upload, client.json("POST", f"{path}/analyses", json=task.request)
+    except Refused:
+        # Mistyped commands should not litter a shared service's list.
+        with suppress(click.ClickException):
+            client.send("PATCH", path, attempts=1, json={"archived": True, "external_id": None})
+        raise
+
+
+def _wait(client: Client, job: Json, progress: Progress) -> str:
+    """The id of the job's record."""
+    path, began = f"/v1/jobs/{job['id']}", time.monotonic()
+    try:
+        while job["status"] in ("queued", "running"):
+            done, total = job["progress"]["done"], job["progress"]["total"]
+            stage = (
+                "Waiting for a worker" if job["status"] == "queued" else "Simulating" if total else "Fitting"
+            )
+            progress.stage(stage, done, total)
+            time.sleep(0.1 if time.monotonic() - began < 10 else 0.5)
+            job = client.json("GET", path)
+    except (KeyboardInterrupt, SystemExit):
+        with suppress(click.ClickException):
+            client.send("POST", f"{path}/cancel", attempts=1, timeout=3)
+        raise
+    if job["status"] != "succeeded":
+        error = job["error"] or {"code": job["status"], "detail": f"The job was {job['status']}."}
+        raise Refused(error["code"], error["detail"], [])
+    if total := job["progress"]["total"]:
+        progress.stage("Simulating", total, total)
+    return str(job["analysis_id"])
+
+
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """SIGTERM unwinds the stack as Ctrl-C does, so that what was started is stopped."""
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)

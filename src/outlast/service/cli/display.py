@@ -1,0 +1,207 @@
+"""Progress and results in a terminal. Nothing that comes from a file or a server is read as markup."""
+
+import io
+import json
+import sys
+import unicodedata
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any, Self
+
+import click
+from rich import box, progress
+from rich.console import Console
+from rich.padding import Padding
+from rich.table import Table
+from rich.text import Text
+
+from outlast.engine import wording
+from outlast.engine.definition import Definition
+from outlast.engine.results import LifeEstimate, ResultWarning
+from outlast.engine.units import HOURS_PER_UNIT, HOURS_PER_YEAR
+
+Json = dict[str, Any]
+
+
+def plain(text: object) -> str:
+    """Without the control characters with which text could steer a terminal."""
+    return "".join(" " if unicodedata.category(each) in ("Cc", "Cs") else each for each in str(text))
+
+
+def _console(stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="replace")
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 110)
+    return console
+
+
+class Progress:
+    """On standard error: a bar in a terminal, and elsewhere a line for each stage and each quarter."""
+
+    def __init__(self) -> None:
+        self._console = _console(stderr=True)
+        self._bar = progress.Progress(
+            progress.SpinnerColumn("line"),
+            progress.TextColumn("{task.description}"),
+            progress.BarColumn(),
+            progress.TextColumn("{task.fields[count]}"),
+            progress.TimeElapsedColumn(),
+            console=self._console,
+            transient=True,
+        )
+        self._shown: tuple[str, int] | None = None
+
+    def __enter__(self) -> Self:
+        if self._console.is_interactive:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._console.is_interactive:
+            self._bar.stop()
+
+    def tell(self, news: str) -> None:
+        self._console.print(plain(news))
+
+    def stage(self, name: str, done: int = 0, total: int = 0) -> None:
+        count = f"{done:,} of {total:,}" if total else ""
+        if self._shown is None or self._shown[0] != name:
+            for task in self._bar.task_ids:
+                self._bar.remove_task(task)
+            self._bar.add_task(name, total=total or None, count=count)
+        self._bar.update(self._bar.task_ids[0], completed=done, count=count)
+        step = (name, 4 * done // total if total else 0)
+        if step != self._shown and not self._console.is_interactive:
+            self.tell(f"{name} [{'#' * (20 * done // total):<20}] {count}" if total else f"{name}...")
+        self._shown = step
+
+
+def _definition(experiment: Json) -> Definition:
+    return Definition.model_validate({name: experiment[name] for name in Definition.model_fields})
+
+
+def print_reading(experiment: Json, upload: Json, to_stderr: bool) -> None:
+    """How the file was understood, so that a wrong guess shows beside the result."""
+    console, counts, read_as = _console(to_stderr), upload["counts"], upload["read_as"]
+    size = f"{counts['lifetimes']:,} lifetimes"
+    if counts["readings"]:
+        size = f"{counts['readings']:,} readings of {counts['specimens']:,} specimens"
+    console.print(Text.assemble((plain(experiment["name"]), "bold"), f": {size}"))
+    if read_as:
+        console.print(plain(f"Columns: {'; '.join(_column_words(read_as))}."))
+        for note in read_as["notes"]:
+            console.print(plain(note))
+    if failure := experiment["failure"]:
+        share = " of each specimen's start" if failure["relative"] else ""
+        console.print(f"Failure: {failure['direction']} {failure['threshold']:g}{share}.")
+    print_warnings(upload["warnings"], to_stderr)
+    console.print()
+
+
+def _column_words(read_as: Json) -> Iterable[str]:
+    spread = [each["header"] for each in read_as["columns"] if each["role"] == "value"]
+    for column in read_as["columns"]:
+        role, header = column["stress"] or column["role"], column["header"] or column["letter"]
+        if read_as["layout"] == "long" or role != "value":
+            unit = f" ({column['unit']})" if column["unit"] else ""
+            yield f"{role}{unit}" if header == role else f"'{header}' as {role}{unit}"
+    if read_as["layout"] != "long" and spread:
+        yield f"'{spread[0]}' to '{spread[-1]}' as {read_as['layout'].removeprefix('wide_by_')}s"
+
+
+def print_warnings(warnings: Sequence[Json], to_stderr: bool = False) -> None:
+    console = _console(to_stderr)
+    for warning in map(ResultWarning.model_validate, warnings):
+        console.print(Text.assemble((plain(f"Warning [{warning.code}]: "), "yellow"), plain(warning.message)))
+
+
+def print_record(experiment: Json, record: Json, as_json: bool) -> None:
+    if as_json:
+        click.echo(json.dumps(record, indent=2))
+        return
+    console, definition, result = _console(), _definition(experiment), record["result"]
+    console.print(plain(result["summary"]), style="bold")
+    console.print()
+    level = f"{100 * record['request']['confidence']:g}% interval"
+    for life in map(LifeEstimate.model_validate, result["life"]):
+        _print_life(console, life, definition, level)
+    if not result["life"]:
+        _print_sections(console, record, definition)
+    if result["parameters"]:
+        rows = [
+            [
+                name,
+                _figure(each["estimate"], 4),
+                "fixed" if each["fixed"] else _span(each["lower"], each["upper"], 4),
+            ]
+            for name, each in result["parameters"].items()
+        ]
+        _print_table(console, "Parameters", ["", "estimate", level], rows)
+    print_warnings(result["warnings"])
+
+
+def _print_life(console: Console, life: LifeEstimate, definition: Definition, level: str) -> None:
+    place = wording.place_words(life, definition)
+    scales = {definition.time_unit: 1.0}
+    if any(wording.years(each.estimate or 0, definition) for each in life.quantiles):
+        scales["years"] = HOURS_PER_UNIT[definition.time_unit] / HOURS_PER_YEAR
+    rows = []
+    for quantile in life.quantiles:
+        row = [wording.capitalised(wording.quantile_words(quantile.p))]
+        for scale in scales.values():
+            estimate, lower, upper = (
+                None if each is None else each * scale
+                for each in (quantile.estimate, quantile.lower, quantile.upper)
+            )
+            row += [_figure(estimate, absent="never"), _span(lower, upper)]
+        rows.append(row)
+    _print_table(console, f"Life {place}", ["", *(each for unit in scales for each in (unit, level))], rows)
+    rows = [
+        [wording.duration(each.time, definition), _figure(each.estimate), _span(each.lower, each.upper)]
+        for each in life.failure_probability
+    ]
+    _print_table(console, f"Fraction failed {place}", ["by", "estimate", level], rows)
+
+
+def _print_sections(console: Console, record: Json, definition: Definition) -> None:
+    """A study has no life of its own, and describes itself as it does in the report."""
+    from pydantic import ValidationError
+
+    from outlast.service.analyses.schemas import RECORDS
+
+    # A newer server may know methods that this release does not.
+    with suppress(ValidationError):
+        for section in RECORDS.validate_python(record).result.sections(definition):
+            if table := section.table:
+                rows = [
+                    [cell if isinstance(cell, str | int) else _figure(cell) for cell in row]
+                    for row in table.rows
+                ]
+                _print_table(console, section.title, table.columns, rows)
+
+
+def _print_table(
+    console: Console, title: str, columns: Sequence[str], rows: Sequence[Sequence[object]]
+) -> None:
+    if not rows:
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, name in enumerate(columns):
+        table.add_column(Text(plain(name)), justify="right" if position else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    console.print(plain(title), style="bold")
+    console.print(Padding(table, (0, 0, 1, 2), expand=False))
+
+
+def _figure(value: float | None, digits: int = 3, absent: str = "-") -> str:
+    return absent if value is None else wording.number(value, digits)
+
+
+def _span(lower: float | None, upper: float | None, digits: int = 3) -> str:
+    if lower is None:
+        return "-" if upper is None else f"up to {_figure(upper, digits)}"
+    return f"{_figure(lower, digits)} " + ("or more" if upper is None else f"to {_figure(upper, digits)}")

@@ -1,0 +1,157 @@
+"""From the options of `outlast analyze` and its file, to an experiment and a request."""
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import click
+from pydantic import ValidationError
+
+from outlast.engine.schema import suggestion
+from outlast.engine.units import symbol
+from outlast.service.cli.client import Json, Refused, Task
+from outlast.service.cli.display import plain, print_warnings
+from outlast.service.files import FileOptions, FileRefusal, Inspection, inspect_file, json_text
+from outlast.service.files.numbers import parse_number
+from outlast.service.files.units import convert_level
+
+# The service enforces its own limit, which may have been raised.
+_MOST_ROWS = 10_000_000
+
+
+def task_of(content: bytes, name: str, flags: Json) -> Task:
+    numbers = [flags["threshold"] or 0, flags["confidence"] or 0, *flags["quantiles"], *flags["times"]]
+    if not all(map(math.isfinite, numbers)):
+        raise click.UsageError("Numbers must be finite.")
+    options = _file_options(flags)
+    experiment = _json_option(flags, "experiment")
+    try:
+        kind, inspection = _look_at(content, options, flags["kind"], bool(experiment))
+    except FileRefusal as refusal:
+        raise Refused(refusal.code, refusal.detail, list(map(asdict, refusal.faults))) from None
+    if inspection and not experiment:
+        experiment = inspection.definition.model_dump(exclude_none=True)
+        assumed = [each.model_dump() for each in inspection.warnings if each.code == "unit_assumed"]
+        print_warnings(assumed, to_stderr=True)
+    experiment["name"] = plain(flags["name"] or experiment.get("name") or name)[:200]
+    request = _request(flags, kind)
+    _add_use_condition(experiment, flags["use"])
+    _add_failure(experiment, request, flags, kind, inspection)
+    return Task(experiment, kind, content, request, options.model_dump(exclude_defaults=True))
+
+
+def _look_at(content: bytes, options: FileOptions, kind: Any, defined: bool) -> tuple[str, Inspection | None]:
+    if (text := json_text(content, options.encoding)) is not None:
+        if not defined:
+            raise click.UsageError("A JSON file gives no units. Describe the experiment with --experiment.")
+        return kind or ("lifetimes" if '"lifetimes"' in text[:200] else "measurements"), None
+    try:
+        inspection = inspect_file(content, options, _MOST_ROWS, kind)
+    except FileRefusal:
+        # The experiment's own names and units may settle what the file alone does not.
+        if defined:
+            return kind or "measurements", None
+        raise
+    return inspection.kind, inspection
+
+
+def _usage(message: str) -> click.UsageError:
+    return click.UsageError(plain(message))
+
+
+def _file_options(flags: Json) -> FileOptions:
+    given: Json = {name: flags[name] for name in ("sheet", "time_unit") if flags[name]}
+    for entry in flags["read"]:
+        name, equals, value = entry.partition("=")
+        field = FileOptions.model_fields.get(name)
+        if not equals:
+            raise _usage(f"--read takes NAME=VALUE, not '{entry}'.")
+        given[name] = [*given.get(name, []), value] if field and field.default_factory else value
+    try:
+        return FileOptions.model_validate(given)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise _usage(f"File option '{fault['loc'][0]}': {fault['msg']}") from None
+
+
+def _json_option(flags: Json, name: str) -> Json:
+    given = flags[name]
+    if given is None:
+        return {}
+    try:
+        text = (
+            given if given.lstrip().startswith("{") else json_text(Path(given.removeprefix("@")).read_bytes())
+        )
+        value = json.loads(text or "null")
+        json.dumps(value, allow_nan=False, ensure_ascii=False).encode()
+    except (OSError, ValueError, RecursionError, FileRefusal) as error:
+        raise _usage(f"--{name} takes JSON, or a file of JSON: {error}") from None
+    if not isinstance(value, dict):
+        raise _usage(f"--{name} takes a JSON object, or a file that holds one.")
+    return value
+
+
+def _section(document: Json, name: str) -> Json:
+    if not isinstance(section := document.get(name) or {}, dict):
+        raise _usage(f"`{name}` must be a JSON object.")
+    return section
+
+
+def _request(flags: Json, kind: str) -> Json:
+    request = _json_option(flags, "request")
+    for name in ("method", "quantiles", "times", "confidence", "seed"):
+        if flags[name] not in (None, ()):
+            request[name] = flags[name]
+    if kind == "lifetimes":
+        request.setdefault("method", "life_test")
+    if model := _json_option(flags, "model"):
+        request["model"] = _section(request, "model") | model
+    interval = {"kind": flags["interval"], "replicates": flags["replicates"]}
+    if interval := {name: value for name, value in interval.items() if value is not None}:
+        request["interval"] = _section(request, "interval") | interval
+    return request
+
+
+def _add_use_condition(experiment: Json, entries: tuple[str, ...]) -> None:
+    stresses, condition = _section(experiment, "stresses"), _section(experiment, "use_condition")
+    for entry in entries:
+        name, _, written = entry.rpartition("=" if "=" in entry else ":")
+        number = parse_number(written.strip())
+        if not name or number is None or number.bound or "," in written:
+            raise _usage(f"--use takes STRESS=LEVEL, with a decimal point, not '{entry}'.")
+        name = name if name in stresses else name.lower()
+        if name not in stresses:
+            raise _usage(f"--use: the file has no stress '{name}'. {suggestion(name, stresses)}")
+        unit = str(stresses[name])
+        level = convert_level(number.point, number.unit, unit) if number.unit else number.point
+        if level is None:
+            raise _usage(f"--use: '{written}' cannot be converted to {unit}.")
+        if not number.unit and (unit == "fahrenheit" or (unit == "kelvin" and level < 200)):
+            mark = symbol(unit)[-1]
+            raise _usage(
+                f"The file is in {unit}. Say which you mean: --use {name}={written}C or {written}{mark}."
+            )
+        condition[name] = level
+    if missing := [name for name in stresses if name not in condition]:
+        wanted = " ".join(f"--use {name}=LEVEL" for name in missing)
+        raise _usage(f"Give the level of each stress in normal use: {wanted}")
+    experiment["use_condition"] = condition
+
+
+def _add_failure(
+    experiment: Json, request: Json, flags: Json, kind: str, inspection: Inspection | None
+) -> None:
+    given = {name: flags[name] for name in ("threshold", "direction") if flags[name] is not None}
+    given |= {"relative": True} if flags["relative"] else {}
+    failure = _section(experiment, "failure") | _section(request, "failure") | given
+    # A standard's medium has a limit of its own, and a study's candidates may have theirs.
+    if not failure and (kind == "lifetimes" or request.keys() & {"media", "candidates"}):
+        return
+    if "threshold" not in failure:
+        raise _usage("Give --threshold, the reading at which a specimen has failed.")
+    if failure.setdefault("direction", inspection and inspection.direction) is None:
+        raise _usage("Give --direction above or --direction below: the readings do not show which.")
+    experiment["failure"] = failure
+    request.pop("failure", None)
