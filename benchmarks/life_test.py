@@ -31,9 +31,10 @@ fit <- survreg(Surv(time, status == "failed") ~ x, rows, dist = given[2])
 use <- c(1, 11604.518 / 283.15)
 z <- qsurvreg(0.1, 0, 1, if (given[2] == "weibull") "extreme" else "gaussian")
 x <- rows$x
+start <- c(coef(fit), log(fit$scale))
 replicate_once <- function() {
   life <- rsurvreg(length(x), fit$linear.predictors, fit$scale, given[2])
-  again <- survreg(Surv(pmin(life, end), life <= end) ~ x, dist = given[2], init = c(coef(fit), log(fit$scale)))
+  again <- survreg(Surv(pmin(life, end), life <= end) ~ x, dist = given[2], init = start)
   slope <- c(use, z * again$scale)
   c(sum(use * coef(again)) + z * again$scale, sqrt(slope %*% again$var %*% slope))
 }

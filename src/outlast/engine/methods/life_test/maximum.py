@@ -117,5 +117,5 @@ def _no_scale(spread: Spread, lifetimes: Lifetimes) -> Refusal:
             f"life fits best. Check the times and statuses, {pin}"
         )
         return Refusal("scale_not_estimable", detail)
-    detail = "The likelihood's maximum was not found. Check that the pinned values suit these times."
+    detail = "The likelihood's maximum was not found. Check the times and counts, and any pinned value."
     return Refusal("not_converged", detail)
