@@ -159,6 +159,14 @@ def test_data_with_no_answer_are_refused_by_cause(rows, code, words, distributio
     assert (found.code, words in found.detail) == (code, True)
 
 
+def test_celsius_sent_as_kelvin_and_humidity_as_a_fraction_are_refused():
+    kelvin = {"stresses": {"temperature": "kelvin"}, "use_condition": {"temperature": 298}}
+    assert refusal(lifetimes(*HOT, *WARM, definition=kelvin)).code == "wrong_unit"
+    humid = {"stresses": {"humidity": "percent"}, "use_condition": {"humidity": 50}}
+    rows = [(level / 100, time) for level, time in HOT + WARM]
+    assert refusal(lifetimes(*rows, definition=humid)).code == "wrong_unit"
+
+
 def test_stresses_that_move_together_are_refused():
     rows = [((celsius, celsius / 6), time) for celsius, time in HOT + WARM]
     assert refusal(lifetimes(*rows, definition=HEAT_AND_VOLTAGE)).code == "confounded_stresses"

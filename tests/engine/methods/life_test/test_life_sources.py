@@ -151,4 +151,5 @@ def test_every_chart_and_table_is_made():
     charts = {name: make() for name, make in fit.charts().items()}
     assert list(charts) == ["probability", "residuals", "reliability", "life_stress", "bootstrap"]
     assert sum(series.kind == "points" for series in charts["probability"].panels[0].series) == 5
+    assert iso_fit("crossings").charts()["readings"]().panels
     assert (len(fit.residuals_table().rows), len(fit.draws_table().rows)) == (len(fit.data.lifetimes), 49)

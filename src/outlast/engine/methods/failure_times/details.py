@@ -49,8 +49,9 @@ class FailureTime(Output):
 
 
 def failure_times_of(lifetimes: Lifetimes, definition: Definition) -> list[FailureTime]:
-    """Cell by cell, and by name within each."""
-    cell = lifetimes.cells.index
+    """Cell by cell, and by name within each, with A2 before A10."""
+    cell, names = lifetimes.cells.index, [name or "" for name in lifetimes.specimens]
+    order = sorted(range(len(lifetimes)), key=lambda row: (cell[row], len(names[row]), names[row]))
     return [
         FailureTime.model_validate(
             {
@@ -61,7 +62,7 @@ def failure_times_of(lifetimes: Lifetimes, definition: Definition) -> list[Failu
                 "status": STATUS_NAMES[int(lifetimes.status[row])],
             }
         )
-        for row in sorted(range(len(lifetimes)), key=lambda row: (cell[row], lifetimes.specimens[row] or ""))
+        for row in order
     ]
 
 

@@ -104,7 +104,9 @@ class Account:
             regression.predictor.terms[index - 1]: coefficients[index] for index in regression.free if index
         }
         if terms and free.telling <= len(regression.free):
-            warnings += cautions.stress_relation_untestable(free.telling)
+            (untestable,) = cautions.stress_relation_untestable(free.telling)
+            note = " Cells with no failure do not count." if free.telling < len(self.failures) else ""
+            warnings.append(untestable.model_copy(update={"message": untestable.message + note}))
         warnings += cautions.implausible_activation_energy(regression.predictor, terms)
         warnings += cautions.few_specimens(int(self.sample.lifetimes.count.sum()))
         failures = int(self.failures.sum())

@@ -53,9 +53,7 @@ def estimate(distribution: Distribution, samples: Samples, design: Floats, free_
     point, root = np.zeros((size, width + 1)), np.zeros((size, width + 1, width + 1))
     spread, escaped = np.zeros(size, dtype=np.int64), np.zeros((size, cells), dtype=np.bool_)
     found = Estimates(point, root, np.zeros(size), spread, escaped)
-    # 1 for a cell with no failure, and −1 for one that had failed whole when it was first inspected.
-    sides = (samples.by_cell(np.isfinite(samples.upper), cells) == 0) * 1.0
-    sides -= samples.by_cell(np.isfinite(samples.lower), cells) == 0
+    sides = samples.sides(cells)
     anchoring = np.linalg.eigvalsh(((sides == 0)[:, None, :] * design.T) @ design)
     loose = (anchoring < _TOLERANCE * cells).any(axis=1)
     ordinary = np.ones(size, dtype=np.bool_)

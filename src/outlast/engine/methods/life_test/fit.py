@@ -1,6 +1,6 @@
 """The `life_test` method."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from outlast.engine.analysis import Context
 from outlast.engine.arrays import Bundle, Floats
 from outlast.engine.charts.chart import Charts
 from outlast.engine.charts.common import common_charts
+from outlast.engine.charts.diagnostics import readings_chart
 from outlast.engine.data import FAILED, INTERVAL, Dataset, Lifetimes
 from outlast.engine.definition import Failure
 from outlast.engine.fit import Description, Evidence
@@ -172,7 +173,10 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         return evidence_of(self.lifetimes, log_likelihood, self.theta.size)
 
     def charts(self) -> Charts:
-        return {**self._account.sample.charts(), **common_charts(self, self._account.own_medians)}
+        own: Charts = {}
+        if self.request.source != "lifetimes" and len(self.data.readings):
+            own["readings"] = partial(readings_chart, self.data, self.request.failure)
+        return {**own, **self._account.sample.charts(), **common_charts(self, self._account.own_medians)}
 
     def residuals_table(self) -> Table:
         if not len(self.lifetimes):

@@ -41,17 +41,16 @@ def fit_free_cells(
     distribution: Distribution, residuals: Samples, cells: int, coefficients: int, free_scale: bool
 ) -> FreeCells:
     """`residuals` are one data set, standardised by a model that has `coefficients` free."""
-    apart = replace(residuals, size=cells, sample=residuals.cell, cell=np.zeros_like(residuals.cell))
-    own = estimate(distribution, apart, np.ones((1, 1)), free_scale)
-    anchored = ~own.escaped[:, 0]
-    fitted = anchored & (own.spread == Spread.FOUND)
-    shift, log_stretch = np.where(fitted, own.point.T, np.nan)
     modelled = log_likelihoods(distribution, residuals, cells)
     # A cell with no failure fits any long life. It tests the model only where a failure was to be expected.
-    telling = int((anchored | (modelled < -1)).sum())
-    untested = FreeCells(shift, np.exp(log_stretch), telling)
+    telling = int(((residuals.sides(cells)[0] == 0) | (modelled < -1)).sum())
     if cells > _MOST_CELLS or not np.isfinite(modelled).all():
-        return untested
+        return FreeCells(np.full(cells, np.nan), np.full(cells, np.nan), telling)
+    apart = replace(residuals, size=cells, sample=residuals.cell, cell=np.zeros_like(residuals.cell))
+    own = estimate(distribution, apart, np.ones((1, 1)), free_scale)
+    fitted = ~own.escaped[:, 0] & (own.spread == Spread.FOUND)
+    shift, log_stretch = np.where(fitted, own.point.T, np.nan)
+    untested = FreeCells(shift, np.exp(log_stretch), telling)
     levelled = estimate(distribution, residuals, np.eye(cells), free_scale)
     if levelled.spread[0] != Spread.FOUND:
         return untested

@@ -50,6 +50,13 @@ class Samples:
         sums = np.bincount(self.sample * cells + self.cell, self.count * values, self.size * cells)
         return np.asarray(sums, dtype=np.float64).reshape(self.size, cells)
 
+    def sides(self, cells: int) -> Floats:
+        """1 for a cell with no failure, −1 for one that had all failed when first inspected, or else 0."""
+        unfailed, unsurvived = (
+            self.by_cell(np.isfinite(end), cells) == 0 for end in (self.upper, self.lower)
+        )
+        return np.asarray(unfailed.astype(float) - unsurvived)
+
     @cached_property
     def seen(self) -> "Samples":
         return self.rows(self.lower == self.upper)
