@@ -32,8 +32,8 @@ def with_disc(values, status=0):
     [
         ([30, 30, 30, 30, 30], 0, "no_degradation"),
         ([50, 40, 45, 30, 20], 0, "no_degradation"),
-        ([0, 20, 50, 100, 300], 0, "value_out_of_range"),
-        ([-1, 20, 50, 100, 300], 0, "value_out_of_range"),
+        ([0, 20, 50, 100, 300], 0, "value_outside_scale"),
+        ([-1, 20, 50, 100, 300], 0, "value_outside_scale"),
         ([300, 400, 500, 600, 700], 0, "failed_at_start"),
         ([10, 20, 50, 100, 300], 1, "bounded_readings"),
     ],

@@ -129,7 +129,7 @@ def _check_lines_exist(readings: Readings) -> None:
 def _check_positive(readings: Readings, failure: Failure) -> None:
     if failure.threshold <= 0:
         detail = f"The projection takes logarithms, so the threshold cannot be {failure.threshold:g}."
-        raise Refusal("value_out_of_range", detail, "failure.threshold")
+        raise Refusal("value_outside_scale", detail, "failure.threshold")
     if (rows := np.flatnonzero(readings.value <= 0)).size:
         affected = np.bincount(readings.owner[rows], minlength=len(readings.specimens)) > 0
         detail = (
@@ -137,4 +137,4 @@ def _check_positive(readings: Readings, failure: Failure) -> None:
             "takes logarithms, which a zero or negative reading does not have. Correct such readings, or "
             f"leave out {marked(readings, affected)} with `exclude`."
         )
-        raise Refusal("value_out_of_range", detail)
+        raise Refusal("value_outside_scale", detail)

@@ -31,7 +31,7 @@ def log_ends(lifetimes: Lifetimes) -> tuple[Floats, Floats]:
 
 def evidence_of(lifetimes: Lifetimes, log_likelihood: float, free_parameters: int) -> Evidence:
     columns = np.stack((lifetimes.time, lifetimes.time_upper, lifetimes.status, lifetimes.count))
-    observations = digest("lifetimes", columns, lifetimes.stress)
+    observations = digest("lifetimes", columns.astype(float), lifetimes.stress)
     return Evidence(observations, log_likelihood, free_parameters, int(lifetimes.count.sum()))
 
 
