@@ -23,7 +23,7 @@ def test_a_small_test_is_drawn_whole_with_its_threshold():
     drawn = [series.y for panel in chart.panels for series in panel.series if series.kind == "points"]
     assert sorted(np.concatenate(drawn)) == sorted(data.readings.value)
     assert [panel.guides[0].at for panel in chart.panels] == [280] * 4
-    assert "85 °C, humidity 70%" in [panel.title for panel in chart.panels]
+    assert "At 85 °C, humidity 70%" in [panel.title for panel in chart.panels]
 
 
 @pytest.mark.parametrize(("specimens", "cells"), [(2, 1), (20_000, 500), (100_000, 3)])

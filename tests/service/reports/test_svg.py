@@ -101,6 +101,10 @@ def test_any_numbers_give_a_valid_picture(rows, kind, log):
     assert not re.search(r"\b(nan|inf)\b", svg)
 
 
+def test_a_long_label_keeps_its_unit():
+    assert wrapped("Voltage across the whole stack of cells (kV)", 16) == "Voltage across\n…k of cells (kV)"
+
+
 @given(st.text(max_size=300), st.integers(5, 50), st.integers(1, 4))
 def test_wrapped_text_fits_its_room(text, letters, most_lines):
     lines = wrapped(text, letters, most_lines).split("\n")

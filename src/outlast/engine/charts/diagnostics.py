@@ -67,7 +67,7 @@ def readings_chart(
             series.append(
                 Series("line", times, curve(readings.cells.stress[cell], times), label="Model", group=1)
             )
-        title = capitalised(condition_words(definition.condition(readings.cells.stress[cell]), definition))
+        title = f"At {condition_words(definition.condition(readings.cells.stress[cell]), definition)}"
         y = Axis(value_label(definition), log=log, limits=limits)
         panels.append(Panel(time_axis(definition), y, series, guides, title))
     caption = "The readings in each test cell."

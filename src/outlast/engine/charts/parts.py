@@ -21,7 +21,7 @@ def time_axis(definition: Definition, what: str = "Time", log: bool = False) -> 
 
 
 def stress_label(definition: Definition, name: str) -> str:
-    return f"{capitalised(name) if name.isalpha() else name} ({symbol(definition.stresses[name])})"
+    return f"{capitalised(name) if name.isalpha() and name.islower() else name} ({symbol(definition.stresses[name])})"
 
 
 def value_label(definition: Definition) -> str:

@@ -41,8 +41,14 @@ class Control:
     def name(self) -> str:
         return self.prefix + ".".join(self.place)
 
+    def value_in(self, form: FormData) -> str:
+        """What to show: what the person chose, or else the present suggestion, which may have changed."""
+        sent = text_of(form, self.name)
+        return self.initial if sent == text_of(form, f"offered:{self.name}") else sent
+
     def read(self, form: FormData) -> Any:
-        text = text_of(form, self.name)
+        # Messages give advice as `name=value`, and people copy it whole.
+        text = text_of(form, self.name).removeprefix(f"{self.place[-1]}=")
         if self.kind == "tick":
             return bool(text) if text or self.initial else None
         if not text:

@@ -85,7 +85,7 @@ def _new_step(
             return go_to(f"/experiments/{_create(service, caller, form, fields, found.kind, file, query)}")
     except (Problem, Refusal, FileRefusal) as error:
         problem = as_problem(error)
-    first, rest = file_form.sorted_options(form, problem, read_as, *(["time_unit"] if read_as else []))
+    first, rest = file_form.sorted_options(form, problem, read_as, *_easily_missed(read_as))
     options = ([KIND, *first], rest) if text_of(form, KIND.name) else (first, [KIND, *rest])
     return page(
         request, "new_experiment.html", problem, form=form, options=options, **shown | _reading(read_as)
@@ -155,6 +155,18 @@ def _store(
     receipt = receipt_of(form, caller, experiment_id, file.digest(kind, query))
     upload = partial(upload_data, service, experiment_id, kind, file.content, query, caller.name, receipt)
     once(service.database, receipt, UploadReply, upload)
+
+
+def _easily_missed(read_as: ReadAs | None) -> list[str]:
+    """The options behind what a file can get wrong without being refused: its time unit, and a stress."""
+    if read_as is None:
+        return []
+    roles = {column.role for column in read_as.columns}
+    return [
+        "time_unit",
+        *(["stress_column"] if "ignored" in roles else []),
+        *([] if "stress" in roles else ["stress"]),
+    ]
 
 
 def _kind(form: FormData) -> Kind | None:

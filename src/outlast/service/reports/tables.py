@@ -49,7 +49,7 @@ def life_sections(result: Result, request: AnalysisRequest, definition: Definiti
         sections.append(Section(f"Life {place}", notes, _life_table(life, result, request, definition)))
         if life.failure_probability:
             rows: list[list[TableCell]] = [
-                [_time(each.time, definition, 6), _percent(each.estimate), _percents(each)]
+                [_time(each.time, definition, 12), _percent(each.estimate), _percents(each)]
                 for each in life.failure_probability
             ]
             columns = [f"By ({definition.time_unit})", "Failed", interval_name(result, request)]
@@ -131,7 +131,7 @@ def cell_tables(data: Dataset) -> list[Table]:
             np.maximum.at(last, cell_of, time)
             figures = np.column_stack([*(np.bincount(cells.index, each) for each in totals.values()), last])
             rows = [
-                [*definition.condition(levels).values(), *row]
+                [*(_minus(f"{level:,.10g}") for level in definition.condition(levels).values()), *row]
                 for levels, row in zip(cells.stress, figures.tolist(), strict=True)
             ]
             tables.append(Table([*stresses, *totals, f"Last time ({definition.time_unit})"], rows))

@@ -20,7 +20,7 @@ def writable(text: str) -> str:
 
 
 def wrapped(text: str, letters: int, most_lines: int = 2) -> str:
-    """Broken at spaces where it can be, and cut short with an ellipsis."""
+    """Broken at spaces where it can be. What is too long loses its middle: the end holds a level or unit."""
     lines = [""]
     for word in writable(text).split():
         if lines[-1] and width(f"{lines[-1]} {word}") > letters:
@@ -29,6 +29,9 @@ def wrapped(text: str, letters: int, most_lines: int = 2) -> str:
             if width(lines[-1] + letter) > letters:
                 lines.append("")
             lines[-1] += letter
-        if len(lines) > most_lines:
-            return "\n".join(lines[:most_lines])[:-1] + "…"
+    if len(lines) > most_lines:
+        end = " ".join(writable(text).split())[-letters:]
+        while width(end) >= letters:
+            end = end[1:]
+        lines[most_lines - 1 :] = [f"…{end}"]
     return "\n".join(lines)

@@ -8,6 +8,10 @@ async function swap(part, url, options) {
   const reply = await fetch(url, options);
   const page = new DOMParser().parseFromString(await reply.text(), "text/html");
   const fresh = page.getElementById(part.id);
+  if (reply.status === 401) {
+    location.reload();
+    return false;
+  }
   if (reply.redirected) {
     location[options ? "assign" : "replace"](reply.url);
     return false;
