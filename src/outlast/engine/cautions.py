@@ -23,8 +23,8 @@ def stress_relation_misfit(statistic: str, p_value: float) -> list[ResultWarning
         return []
     message = (
         f"The cells do not follow the stress relation: a free level for each fits better ({statistic}, "
-        f"p = {p_value:.2g}). No interval covers that error. Try another relation, exclude a cell that "
-        "fails by another mechanism, or allow for differences between chambers with `batch_effect`."
+        f"p = {p_value:.2g}). No interval covers that error. Try another relation, or exclude a "
+        "cell that fails by another mechanism. Chambers that differ can cause it too."
     )
     return [ResultWarning(code="stress_relation_misfit", message=message)]
 

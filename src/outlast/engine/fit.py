@@ -112,6 +112,12 @@ class Fit(Analysis[RequestType]):
     def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
         """Refuse a prediction that this fit cannot make."""
 
+    def true_figures(self, target: Target) -> Floats:
+        """The target's figures if `theta` is the truth."""
+        return np.asarray(
+            self.life(self.theta[None, :], target.exposure, target.failure).figures(target, 1)[0]
+        )
+
     def evidence(self) -> Evidence | None:
         """`None` for a fit that has no maximised likelihood."""
         return None

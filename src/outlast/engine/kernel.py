@@ -13,7 +13,21 @@ Returned = TypeVar("Returned")
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
+def _compile(function: Callable[Arguments, Returned], **options: bool) -> Callable[Arguments, Returned]:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)
+    return cast(Callable[Arguments, Returned], compiled(function))
+
+
 def kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Compile with numba: cached on disk, without the GIL, and with NumPy's rules for 1/0."""
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function)
-    return cast(Callable[Arguments, Returned], compiled)
+    return _compile(function)
+
+
+def bare_kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """A kernel that allocates nothing. Without reference counts, a view of an array is free."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def inner_kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """A bare kernel that only kernels may call, which spares the compile of a Python wrapper."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)

@@ -11,9 +11,11 @@ from outlast.engine.methods import METHODS
 from outlast.engine.questions import exposures_of, inherit
 from outlast.engine.requests import AnalysisRequest, Question
 from outlast.engine.results import Prediction
+from outlast.engine.studies.comparison import Comparison
+from outlast.engine.studies.coverage import Coverage
 from outlast.engine.unit_checks import check_units
 
-ANALYSES: dict[str, type[Analysis[Any]]] = {**METHODS}
+ANALYSES: dict[str, type[Analysis[Any]]] = {**METHODS, "comparison": Comparison, "coverage": Coverage}
 
 _dispatcher = Dispatcher(ANALYSES)
 references = _dispatcher.references

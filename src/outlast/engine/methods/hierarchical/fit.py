@@ -1,0 +1,224 @@
+"""The `hierarchical` method."""
+
+import json
+from dataclasses import asdict, fields
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from outlast.engine.analysis import Context
+from outlast.engine.arrays import Bundle, Floats
+from outlast.engine.charts.chart import Charts
+from outlast.engine.charts.common import common_charts
+from outlast.engine.data import Dataset
+from outlast.engine.definition import Failure
+from outlast.engine.fit import Description, Evidence
+from outlast.engine.intervals import Bounds
+from outlast.engine.life import Exposure, Life, Target
+from outlast.engine.likelihood_fit import LikelihoodFit, digest
+from outlast.engine.methods.hierarchical.schemas import (
+    HierarchicalDetails,
+    HierarchicalRequest,
+    HierarchicalResult,
+)
+from outlast.engine.methods.hierarchical.warnings import estimate_warnings
+from outlast.engine.parameters import Kind
+from outlast.engine.paths import estimation, warm_up
+from outlast.engine.paths.choice import Choice, TriedModel, choose, families
+from outlast.engine.paths.estimation import Solution
+from outlast.engine.paths.findings import PathChecks, check_fit, check_warnings, model_warnings
+from outlast.engine.paths.fitted import FittedPaths
+from outlast.engine.paths.lives import PathLives, on_inspections
+from outlast.engine.paths.model import PathModel
+from outlast.engine.paths.outlook import THETAS, failure_times
+from outlast.engine.paths.problem import Problem
+from outlast.engine.paths.scales import check_readings, log_jacobian
+from outlast.engine.paths.specification import check_reach, check_variances, with_shared_defaults
+from outlast.engine.paths.structure import Structure
+from outlast.engine.paths.trend import check_trend
+from outlast.engine.questions import exposures_of, required_failure
+from outlast.engine.refusal import Refusal
+from outlast.engine.remaining_life import Outlook
+from outlast.engine.requests import Interval
+from outlast.engine.results import Table
+
+
+class HierarchicalFit(LikelihoodFit[HierarchicalRequest]):
+    request_type = HierarchicalRequest
+    result_type = HierarchicalResult
+    title = "Degradation paths"
+
+    def __init__(self, data: Dataset, request: HierarchicalRequest, choice: Choice) -> None:
+        solution = choice.solution
+        super().__init__(data, request, solution.theta, solution.root)
+        self.solution = solution
+        self.tried = choice.tried
+        self.problem = choice.problem
+        self.structure = choice.problem.structure
+        self.paths = FittedPaths(data, choice.problem, solution.theta, solution.effects, solution.shifts)
+        self.lives = PathLives(self.structure, solution.theta, solution.root)
+
+    @classmethod
+    def check(cls, data: Dataset, request: HierarchicalRequest, context: Context) -> HierarchicalRequest:
+        request = request.model_copy(update={"model": with_shared_defaults(data, request.model)})
+        if data.readings.status.any() and "estimator" not in request.model_fields_set:
+            request = request.model_copy(update={"estimator": "maximum_likelihood"})
+        structure = _candidates(data, request)[0][0]
+        if structure.reactions and not set(structure.rates).isdisjoint(structure.free_locations):
+            check_trend(data.readings, required_failure(request.failure))
+        return (
+            request if request.model.path == "auto" else request.model_copy(update={"model": structure.model})
+        )
+
+    @classmethod
+    def start(cls, data: Dataset, request: HierarchicalRequest, context: Context) -> Self:
+        bounded = bool(data.readings.status.any())
+        exact = bounded or request.estimator == "maximum_likelihood"
+        if request.model.path == "auto" and len(data.readings):
+            # The linearised likelihood is good enough to choose by, unless it cannot use the readings.
+            choice = choose(data, _candidates(data, request), bounded, context.pulse)
+            if exact and not bounded:
+                solution = estimation.estimate(choice.problem, exact, context.pulse, choice.solution.theta)
+                choice = Choice(choice.problem, solution, choice.tried)
+            return cls(data, request, choice)
+        if not len(data.readings):
+            problem = Problem(_candidates(data, request)[0][0], data.readings)
+            return cls(data, request, Choice(problem, estimation.without_data(problem), []))
+        problem = _problem(data, request, request.model)
+        check_readings(data.readings, problem.structure.scale)
+        return cls(data, request, Choice(problem, estimation.estimate(problem, exact, context.pulse), []))
+
+    def save(self) -> Bundle:
+        tried = json.dumps([each.model_dump() for each in self.tried])
+        described = {"model": self.structure.model.model_dump_json(), "tried": tried}
+        return {name: np.asarray(value) for name, value in (asdict(self.solution) | described).items()}
+
+    @classmethod
+    def restore(cls, data: Dataset, request: HierarchicalRequest, saved: Bundle, context: Context) -> Self:
+        values = {field.name: saved[field.name] for field in fields(Solution)}
+        solution = Solution(**{name: value if value.ndim else value.item() for name, value in values.items()})  # type: ignore[arg-type]
+        problem = _problem(data, request, PathModel.model_validate_json(str(saved["model"])))
+        tried = [TriedModel.model_validate(each) for each in json.loads(str(saved["tried"]))]
+        return cls(data, request, Choice(problem, solution, tried))
+
+    @classmethod
+    def warm_up(cls) -> None:
+        warm_up.warm_up()
+
+    @property
+    def label(self) -> str:
+        return f"a {'hierarchical' if self.structure.random else 'pooled'} {self.paths.words}"
+
+    @property
+    def parameter_kinds(self) -> dict[str, Kind]:
+        return self.structure.kinds
+
+    def parameters(self, thetas: Floats) -> Floats:
+        return self.structure.parameters(thetas)
+
+    def is_fixed(self, name: str) -> bool:
+        return self.structure.is_fixed(name)
+
+    def refit(self, streams: list[np.random.Generator]) -> tuple[Floats, Floats]:
+        return estimation.refit(self.problem, self.solution, streams)
+
+    def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
+        return self.lives.life(thetas, exposure, failure)
+
+    def life_figures(self, target: Target, thetas: Floats, roots: Floats | None) -> tuple[Floats, Floats]:
+        return self.lives.figures(target, thetas, roots)
+
+    def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
+        return [on_inspections(bounds, target) for bounds in super().life_bounds_by_interval(target, wanted)]
+
+    def true_figures(self, target: Target) -> Floats:
+        return on_inspections(Bounds.absent(super().true_figures(target)), target).estimate
+
+    def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
+        self.paths.check_question(exposures, failure)
+
+    def simulate(self, design: Dataset, random: np.random.Generator) -> Dataset:
+        return self.paths.simulate(design, random)
+
+    def plausible_thetas(self, count: int, random: np.random.Generator) -> Floats:
+        if not self.theta.size:
+            return np.empty((count, 0))
+        # Near a boundary the normal approximation reaches far beyond where it holds.
+        moves = super().plausible_thetas(count, random) - self.theta
+        p = len(self.problem.basis)
+        variances = np.hstack((np.zeros((count, p)), moves[:, p:])).T
+        moves[:, p:] /= np.maximum(
+            estimation.excursions(self.problem, self.solution.reach, self.theta, variances), 1
+        )[:, None]
+        return np.asarray(self.theta + moves)
+
+    def failure_times(self, outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Floats]:
+        return failure_times(self.structure, self.plausible_thetas(THETAS, random), outlook, random)
+
+    def evidence(self) -> Evidence | None:
+        readings = self.data.readings
+        height = self.solution.log_likelihood + log_jacobian(readings, self.structure.scale)
+        if not np.isfinite(height):
+            return None
+        observations = digest("readings", readings.time, readings.value)
+        return Evidence(observations, height, self.theta.size, len(readings.specimens))
+
+    @cached_property
+    def checks(self) -> PathChecks:
+        if not self.theta.size:
+            return PathChecks()
+        return check_fit(self.paths, self.solution.log_likelihood, self.solution.order > 0)
+
+    def describe(self) -> Description:
+        readings = self.data.readings
+        details = HierarchicalDetails(
+            model=self.structure.model,
+            tried=self.tried,
+            checks=self.checks,
+            quadrature_nodes=self.solution.order or None,
+            cells=self.paths.cell_factors(required_failure(self.request.failure)),
+            specimens=self.paths.specimen_paths(),
+        )
+        warnings = [
+            *estimate_warnings(self.problem, self.solution),
+            *check_warnings(self.checks),
+            *model_warnings(self.paths, self.tried),
+        ]
+        statistics = self.statistics(self.solution.log_likelihood, len(readings.specimens), len(readings))
+        return Description(statistics, details, warnings)
+
+    def charts(self) -> Charts:
+        return {**self.paths.charts(self.request.failure), **common_charts(self)}
+
+    def residuals_table(self) -> Table:
+        if not len(self.data.readings):
+            raise self.unsupported("residuals")
+        return self.paths.residuals_table()
+
+
+def _problem(data: Dataset, request: HierarchicalRequest, model: PathModel) -> Problem:
+    return Problem(Structure(data.definition, model, required_failure(request.failure).sign), data.readings)
+
+
+def _candidates(data: Dataset, request: HierarchicalRequest) -> list[list[Structure]]:
+    failure, readings = required_failure(request.failure), data.readings
+    exposures = exposures_of(data.definition, request)
+    bounded = np.flatnonzero(readings.status)
+
+    def check(structure: Structure) -> None:
+        check_variances(structure, readings)
+        check_reach(structure, data, exposures, failure)
+        # Without random effects the two estimators are one.
+        if (
+            bounded.size
+            and request.estimator == "lindstrom_bates"
+            and (structure.random or request.model.batch_effect)
+        ):
+            detail = (
+                f"The reading of {readings.locate(int(bounded[0]))} is only a bound, which `lindstrom_bates` "
+                'cannot use. Set `"estimator": "maximum_likelihood"`.'
+            )
+            raise Refusal("bounded_readings", detail, "estimator")
+
+    return families(data, request.model, failure, check)

@@ -1,0 +1,51 @@
+"""Warnings about where the likelihood's maximum lies."""
+
+import numpy as np
+
+from outlast.engine.paths.choice import undetermined_parameters
+from outlast.engine.paths.estimation import Solution
+from outlast.engine.paths.problem import Problem
+from outlast.engine.results import ResultWarning
+
+_ROUGH_QUADRATURE = 0.1
+_SINGULAR = 1e-9
+
+
+def estimate_warnings(problem: Problem, solution: Solution) -> list[ResultWarning]:
+    if not solution.theta.size:
+        return []
+    warnings = []
+    if names := undetermined_parameters(problem, solution):
+        message = (
+            f"The readings do not determine `{'`, `'.join(names)}`: very different values fit them equally well. "
+            "A life beyond the range of the readings may be far off. Use a simpler path, or pin a parameter."
+        )
+        warnings.append(ResultWarning(code="not_converged", message=message))
+    if solution.quadrature_error > _ROUGH_QUADRATURE:
+        message = (
+            f"The quadrature leaves the log-likelihood uncertain by {solution.quadrature_error:.2g}, because the "
+            "specimens' readings say little about their effects. Use fewer random effects."
+        )
+        warnings.append(ResultWarning(code="not_converged", message=message))
+    if cause := _boundary(problem, solution):
+        message = (
+            f"{cause}, the edge of what is possible. The other estimates stand, but the true variation may be "
+            "larger. A model with fewer random effects fits about as well, and `bayesian` allows for the doubt."
+        )
+        warnings.append(ResultWarning(code="variance_on_boundary", message=message))
+    return warnings
+
+
+def _boundary(problem: Problem, solution: Solution) -> str | None:
+    structure, theta = problem.structure, solution.theta[None, :]
+    values = dict(zip(structure.kinds, structure.parameters(theta)[0].tolist(), strict=True))
+    free = {name: kind for name, kind in structure.scatter_kinds.items() if not structure.is_fixed(name)}
+    for name, kind in free.items():
+        if (kind == "spread" and values[name] == 0) or (
+            kind == "correlation" and abs(values[name]) > 1 - _SINGULAR
+        ):
+            return f"`{name}` is estimated as {values[name]:.0f}"
+    factor = structure.scatter(theta).factor[0]
+    if not structure.layout.polar and (np.diag(factor) == 0).any():
+        return "One random effect is estimated to follow exactly from the others"
+    return None

@@ -1,0 +1,1 @@
+"""Degradation path models, shared by every method that fits one."""

@@ -1,0 +1,203 @@
+"""A path model at its estimate: what every method that fits one shows of it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from outlast.engine.acceleration import CellFactor
+from outlast.engine.arrays import Floats, finite
+from outlast.engine.charts import diagnostics
+from outlast.engine.charts.chart import Charts
+from outlast.engine.data import READING_STATUS, Dataset
+from outlast.engine.definition import Failure
+from outlast.engine.life import Exposure
+from outlast.engine.paths.estimation import bounded_like
+from outlast.engine.paths.lives import QUICK, PathLives
+from outlast.engine.paths.problem import Problem
+from outlast.engine.paths.scales import from_scale
+from outlast.engine.paths.series import whiten
+from outlast.engine.paths.specification import check_reach
+from outlast.engine.paths.structure import Structure
+from outlast.engine.questions import required_failure
+from outlast.engine.refusal import Refusal
+from outlast.engine.results import Table, TableCell
+from outlast.engine.schema import Output
+from outlast.engine.wording import number
+
+MOST_CELLS = 200
+_NEGLIGIBLE_CORRELATION = 0.05
+
+
+class SpecimenPath(Output):
+    """One specimen's own path."""
+
+    specimen: str
+    """Its name."""
+    parameters: dict[str, float | None]
+    """Its most likely value of each random parameter, on the scale of the record's `parameters`."""
+
+
+@dataclass(frozen=True, eq=False)
+class FittedPaths:
+    """`effects` (random × specimens) and `shifts` (batches) are the most likely ones at `theta`."""
+
+    data: Dataset
+    problem: Problem
+    theta: Floats
+    effects: Floats
+    shifts: Floats
+
+    @property
+    def structure(self) -> Structure:
+        return self.problem.structure
+
+    @property
+    def words(self) -> str:
+        """Such as "power path on the log scale"."""
+        scale = "" if self.structure.scale == "identity" else f" on the {self.structure.scale} scale"
+        return f"{self.structure.model.path.replace('_', ' ')} path{scale}"
+
+    @cached_property
+    def rows(self) -> Floats:
+        return np.asarray(
+            self.problem.rows(self.theta[None, :], self.effects[None, :], self.shifts[None, :])[0]
+        )
+
+    @cached_property
+    def fitted(self) -> Floats:
+        """Each specimen's own path at its readings, on the response scale."""
+        return np.asarray(self.problem.fitted(self.rows[None, :])[0])
+
+    def standardise(self, columns: Floats) -> Floats:
+        """Rows over the readings, in units of independent errors."""
+        scatter = self.structure.scatter(self.theta[None, :])
+        white = np.array(columns / scatter.error[0], order="C")
+        if scatter.correlation_time[0] > 0:
+            whiten(self.problem.series.gap, float(scatter.correlation_time[0]), white, white)
+        return white
+
+    @cached_property
+    def standardised_residuals(self) -> Floats:
+        """NaN for a bounded reading, which has none."""
+        residuals = self.standardise((self.problem.values - self.fitted)[None, :])[0]
+        return np.where(self.data.readings.status == 0, residuals, np.nan)
+
+    def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
+        failure = required_failure(failure)
+        check_reach(self.structure, self.data, exposures, failure)
+        correlation_time = float(self.structure.scatter(self.theta[None, :]).correlation_time[0])
+        shortest = -correlation_time * np.log(_NEGLIGIBLE_CORRELATION)
+        if failure.inspection_interval is not None and failure.inspection_interval < shortest:
+            detail = (
+                f"Inspections are taken to have independent errors, but these correlate over {number(shortest)} "
+                f"{self.data.definition.time_unit}. Use a longer interval, or independent errors."
+            )
+            raise Refusal("not_available", detail, "failure.inspection_interval")
+
+    def simulate(self, design: Dataset, random: np.random.Generator) -> Dataset:
+        problem = (
+            self.problem
+            if design.readings is self.data.readings
+            else Problem(self.structure, design.readings)
+        )
+        values, status = bounded_like(problem, problem.simulate(self.theta, [random]).values)
+        readings = replace(
+            design.readings, value=from_scale(values[0], self.structure.scale), status=status[0]
+        )
+        return Dataset.of(design.definition, readings)
+
+    def specimen_paths(self) -> list[SpecimenPath]:
+        structure = self.structure
+        locations = structure.locations(self.theta[None, :])[0]
+        centres = locations[[structure.location_names.index(name) for name in structure.random]]
+        return [
+            SpecimenPath(specimen=name, parameters=dict(zip(structure.random, map(finite, own), strict=True)))
+            for name, own in zip(self.data.readings.specimens, self.effects.T + centres, strict=True)
+            if structure.random
+        ]
+
+    def cell_factors(self, failure: Failure) -> list[CellFactor]:
+        """By the scaling of time where there is one reaction, and otherwise by the ratio of median lives."""
+        structure, definition, cells = self.structure, self.data.definition, self.data.readings.cells
+        levels = np.vstack(
+            (definition.levels(definition.use_condition, "use_condition"), cells.stress[:MOST_CELLS])
+        )
+        theta = self.theta[None, :]
+        try:
+            check_reach(structure, self.data, [Exposure.constant(levels[0])], failure)
+        except Refusal:
+            return []
+        if len(structure.reactions) == 1:
+            means = structure.means(theta, levels)[0]
+            exponent = means[structure.rows.index(structure.exponent)] if structure.exponent else 1.0
+            log_lives = -means[structure.rows.index(structure.rates[0])] / exponent
+        else:
+            lives = (
+                PathLives(structure, self.theta).life(theta, Exposure.constant(row), failure, QUICK)
+                for row in levels
+            )
+            log_lives = np.array([life.log_quantiles(np.array([[0.5]]))[0, 0] for life in lives])
+        with np.errstate(all="ignore"):
+            factors = np.exp(log_lives[0] - log_lives[1:])
+        return [
+            CellFactor(condition=definition.condition(row), specimens=int(count), factor=finite(factor))
+            for row, count, factor in zip(levels[1:], np.bincount(cells.index), factors, strict=False)
+        ]
+
+    def residuals_table(self) -> Table:
+        readings, words = self.data.readings, {code: word for word, code in READING_STATUS.items()}
+        residuals = np.where(readings.status == 0, self.problem.values - self.fitted, np.nan)
+        figures = np.column_stack(
+            (from_scale(self.fitted, self.structure.scale), residuals, self.standardised_residuals)
+        )
+        read = zip(
+            readings.owner.tolist(),
+            readings.time.tolist(),
+            readings.replicate.tolist(),
+            readings.value.tolist(),
+            readings.status.tolist(),
+            figures.tolist(),
+            strict=True,
+        )
+        rows: list[list[TableCell]] = [
+            [readings.specimens[owner], time, replicate, value, words[status], *map(finite, own)]
+            for owner, time, replicate, value, status, own in read
+        ]
+        return Table(
+            ["specimen", "time", "replicate", "value", "status", "fitted", "residual", "standardised"], rows
+        )
+
+    def charts(self, failure: Failure | None) -> Charts:
+        structure, data = self.structure, self.data
+        if not len(data.readings):
+            return {}
+
+        def curve(inputs: Floats, times: Floats) -> Floats:
+            return from_scale(structure.curve(inputs, times, np.zeros(len(times), np.int64)), structure.scale)
+
+        def cell_curve(levels: Floats, times: Floats) -> Floats:
+            return curve(structure.means(self.theta[None, :], levels[None, :])[0], times)
+
+        def specimen_curve(index: int, times: Floats) -> Floats:
+            return curve(self.rows[:, index : index + 1], times)
+
+        own = specimen_curve if structure.random else None
+        exact = data.readings.status == 0
+        charts: Charts = {
+            "readings": lambda: diagnostics.readings_chart(
+                data, failure, cell_curve, own, structure.scale == "log"
+            ),
+            "residuals": lambda: diagnostics.residuals_chart(
+                data.definition,
+                data.readings.time[exact],
+                from_scale(self.fitted[exact], structure.scale),
+                self.standardised_residuals[exact],
+            ),
+            "qq": lambda: diagnostics.qq_chart(self.standardised_residuals[exact]),
+        }
+        if structure.random:
+            charts["random_effects"] = lambda: diagnostics.random_effects_chart(
+                data, structure.random, self.effects.T
+            )
+        return charts

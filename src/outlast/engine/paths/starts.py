@@ -1,0 +1,227 @@
+"""Starting values from the data alone, and the search over them for the best optimum."""
+
+import numpy as np
+
+from outlast.engine.analysis import Pulse
+from outlast.engine.arrays import Floats, stream
+from outlast.engine.paths import tape
+from outlast.engine.paths.catalogue import PATHS, Sketch
+from outlast.engine.paths.lindstrom_bates import Points
+from outlast.engine.paths.problem import NOISE_FLOOR, Problem
+from outlast.engine.paths.scatter import BATCH, LOG_ERROR, Scatter, scatter_of, slots_of
+from outlast.engine.paths.structure import Structure, means_from
+from outlast.engine.refusal import Refusal
+
+TOLERANCE = 1e-6
+_ROUNDS = 400
+_HELD_ROUNDS = 40
+_SAME_DEVIANCE = 1e-3
+_FORMULA_TRIES = 60
+_AGREEMENTS = 3
+_MANY_READINGS = 20_000
+
+
+def best_fit(problem: Problem, values: Floats, pulse: Pulse) -> Points:
+    """The best Lindstrom–Bates optimum that the automatic starts, and the user's, lead to."""
+    guesses = _guesses(problem, values)
+    pooled = _pooled_fits(problem, values, guesses)
+    wanted = 2 if len(values) > _MANY_READINGS else _AGREEMENTS
+    # Pooling can mislead where specimens differ much, so the guesses themselves are tried too.
+    starts = [*pooled, *guesses[:5]]
+    attempts: list[Points] = []
+    for spread in (2.0, 20.0, 0.2):
+        for theta in starts:
+            pulse(0)
+            attempts.append(fit_from(problem, values, theta, spread))
+            best = min(_deviance(attempt) for attempt in attempts)
+            agreeing = sum(_deviance(attempt) < best + _SAME_DEVIANCE for attempt in attempts)
+            if agreeing >= wanted and len(attempts) >= len(pooled):
+                return checked(problem, values, attempts)
+    return checked(problem, values, attempts)
+
+
+def fit_from(
+    problem: Problem, values: Floats, theta: Floats, spread: float = 2.0, tolerance: float = TOLERANCE
+) -> Points:
+    """Fit from these location parameters, with effects `spread` times what one specimen can resolve."""
+    points = problem.points(theta[None, :], *first_variances(problem, values, theta, spread))
+    problem.solve(values[None, :], points, tolerance, _ROUNDS, _HELD_ROUNDS)
+    return points
+
+
+def first_variances(problem: Problem, values: Floats, theta: Floats, spread: float) -> tuple[Floats, Floats]:
+    """Slots to start from, and the size at which each begins to matter."""
+    structure, series, layout = problem.structure, problem.series, problem.structure.layout
+    q, rows = layout.size, means_from(problem.design, theta[None, :])[0]
+    columns = tape.evaluate(structure.slope_tape, rows, series.time, series.owner)
+    columns = np.clip(np.nan_to_num(columns), -1e100, 1e100)
+    error = max(float(np.sqrt(np.mean((values - columns[-1]) ** 2))), NOISE_FLOOR * problem.value_size)
+    information = columns[:q] @ columns[:q].T / problem.specimens
+    size = np.sqrt(np.maximum(np.diag(information), 1e-200))
+    resolution = np.linalg.inv(information / np.outer(size, size) + 1e-4 * np.eye(q))
+    factor = error * np.linalg.cholesky(resolution) / size[:, None]
+    largest = np.array([0.5 if row in structure.logarithmic_rows else np.inf for row in range(q)])
+    if structure.exponent in structure.random:
+        largest[:] = np.inf
+    factor /= np.maximum(np.linalg.norm(factor, axis=1) / largest, 1)[:, None]
+    gaps = series.gap[np.isfinite(series.gap) & (series.gap > 0)]
+    correlation_time = np.array([np.median(gaps) / 2 if gaps.size else 1.0])
+    scatter = Scatter(spread * factor[None], np.array([0.1]), correlation_time, np.array([error]))
+    slots = slots_of(layout, scatter)[0]
+    unit = np.exp(slots[LOG_ERROR])
+    row_of, column_of = np.tril_indices(q)
+    reach = np.ones(len(slots))
+    reach[:BATCH] = np.linalg.norm(factor, axis=1)[row_of] / (1.0 if layout.polar else unit)
+    if layout.polar:
+        reach[:BATCH][row_of != column_of] = 1.0
+        if np.isnan(scatter_of(layout, slots[None, layout.free]).factor).any():
+            slots[:BATCH][(row_of != column_of) & ~layout.pinned[:BATCH]] = 0.0
+    reach[BATCH] = 0.1 / unit
+    return slots, reach
+
+
+def sketch_of(problem: Problem, values: Floats) -> Sketch:
+    readings, sign = problem.readings, problem.structure.sign
+    cell = readings.cells.index[readings.owner]
+    time = readings.time
+
+    def average(of: Floats) -> Floats:
+        return np.asarray(np.bincount(cell, of) / np.bincount(cell))
+
+    end = np.zeros(len(readings.cells))
+    np.maximum.at(end, cell, time)
+    end = np.where(end > 0, end, time.max() or 1.0)
+    share = time / end[cell]
+    start = problem.structure.model.fixed.get("intercept")
+    if start is None:
+        # One start for all cells, and a straight line from it in each.
+        weight = 1 - share * (average(share) / np.maximum(average(share**2), 1e-300))[cell]
+        early = values[time <= time.min()].mean()
+        start = float(early if time.min() == 0 or weight.sum() < 1e-6 else weight @ values / weight.sum())
+    late = share**2
+    change = sign * average(late * (values - start)) / np.maximum(average(late * share), 1e-300)
+    largest = max(float(change.max()), 0.1 * float(values.std()), 1e-100)
+    index = readings.cells.index
+    return Sketch(start, np.maximum(change, 0.02 * largest)[index], end[index], sign)
+
+
+def locations_near(problem: Problem, rows: Floats) -> Floats:
+    """The free location parameters whose means come nearest to these rows."""
+    design = problem.basis.T @ problem.design[1]
+    return np.asarray(
+        problem.basis @ np.einsum("apn,an->p", design, rows - problem.design[0]) / problem.specimens
+    )
+
+
+def _guesses(problem: Problem, values: Floats) -> list[Floats]:
+    structure, given = problem.structure, problem.structure.model.start
+    free = structure.free_locations
+    guesses = _path_guesses(problem, values) if structure.reactions else _formula_guesses(len(free), values)
+    if not given.keys() & set(free):
+        return guesses
+    # A partial start is completed by each guess in turn.
+    completed = [
+        np.array([given.get(name, each) for name, each in zip(free, guess, strict=True)]) for guess in guesses
+    ]
+    if given.keys() >= set(free):
+        return completed[:1] + (guesses if structure.reactions else [])
+    return completed + (guesses if structure.reactions else [])
+
+
+def _path_guesses(problem: Problem, values: Floats) -> list[Floats]:
+    structure = problem.structure
+    sketch = sketch_of(problem, values)
+    guesses = []
+    for guess in PATHS[structure.model.path].guesses(sketch):
+        rows = np.array(
+            [np.broadcast_to(guess[name], problem.specimens) for name in structure.rows], dtype=float
+        )
+        if structure.exponent:
+            # Keep the change at the end of the test, whatever the unit of time and a pinned exponent.
+            row = structure.rows.index(structure.exponent)
+            exponent = structure.model.fixed.get(structure.exponent, rows[row, 0])
+            rate = structure.rows.index(structure.rates[0])
+            rows[rate] += rows[row] * np.log(sketch.end) - exponent * np.log(sketch.end / structure.time_unit)
+            rows[row] = exponent
+        guesses.append(locations_near(problem, rows))
+    return guesses
+
+
+def _formula_guesses(count: int, values: Floats) -> list[Floats]:
+    """Nothing is known of a formula's parameters, so try all orders of size, and the values' own."""
+    random = stream(0, 0)
+    sizes = np.array([0.0, 1.0, 1.0, 0.5, 0.1, 0.01, 1e-4, 10.0, values.mean(), values.std()])
+    signs = random.choice([1.0, 1.0, -1.0], (_FORMULA_TRIES, count))
+    drawn = signs * random.choice(sizes, (_FORMULA_TRIES, count))
+    return [np.full(count, size) for size in (1.0, 0.1, 0.0, 1e-3)] + list(drawn)
+
+
+def _pooled_fits(problem: Problem, values: Floats, guesses: list[Floats]) -> list[Floats]:
+    """The distinct least-squares fits of one path to all specimens, best first."""
+    structure = problem.structure
+    fixed = {
+        name: value for name, value in structure.model.fixed.items() if name not in structure.scatter_kinds
+    }
+    simple = {"random": [], "errors": "independent", "batch_effect": False, "fixed": fixed}
+    pooled = Problem(
+        Structure(structure.definition, structure.model.model_copy(update=simple), structure.sign),
+        problem.readings,
+    )
+    points = pooled.points(np.array(guesses), pooled.structure.layout.base, np.ones(3))
+    pooled.solve(np.broadcast_to(values, (len(guesses), len(values))), points, 1e-3, _ROUNDS)
+    distinct: list[int] = []
+    # The error's slot ranks the fits that did not converge as well.
+    for index in np.argsort(points.slots[:, LOG_ERROR]):
+        gap = points.slots[index, LOG_ERROR] - points.slots[distinct[-1], LOG_ERROR] if distinct else np.inf
+        if np.isfinite(points.slots[index, LOG_ERROR]) and gap * len(values) > _SAME_DEVIANCE:
+            distinct.append(int(index))
+    return [pooled.basis @ points.beta[index] for index in distinct[:3]]
+
+
+def _deviance(attempt: Points) -> float:
+    return float(attempt.deviance[0]) if np.isfinite(attempt.deviance[0]) else np.inf
+
+
+def checked(problem: Problem, values: Floats, attempts: list[Points]) -> Points:
+    """The best of the attempts, or the reason why none will do."""
+    best = min(map(_deviance, attempts))
+    # Among equals the first is taken, so that rounding never decides.
+    points = next(each for each in attempts if _deviance(each) <= best + 1e-6)
+    errors = np.exp([attempt.slots[0, LOG_ERROR] for attempt in attempts])
+    if (
+        not problem.structure.layout.pinned[LOG_ERROR]
+        and (errors < 100 * NOISE_FLOOR * problem.value_size).any()
+    ):
+        detail = (
+            "The paths pass through the readings with no noise at all, so the likelihood has no maximum. "
+            "Send readings as they were measured, or pin `sd.error` with `fixed`."
+        )
+        raise Refusal("no_noise", detail, "model")
+    if not np.isfinite(best):
+        advice = (
+            "Try a simpler path or fewer random effects"
+            if problem.structure.reactions
+            else "Give `start` values"
+        )
+        detail = (
+            f"The `{problem.structure.model.path}` path did not converge from any of {len(attempts)} starts: "
+            f"the readings do not determine all its parameters. {advice}, or pin a parameter with `fixed`."
+        )
+        raise Refusal("not_converged", detail, "model")
+    return _fastest_first(problem, values, points)
+
+
+def _fastest_first(problem: Problem, values: Floats, points: Points) -> Points:
+    """Number reactions from the fastest, where the model lets them change places."""
+    structure = problem.structure
+    rows = means_from(problem.design, points.beta @ problem.basis.T)[0]
+    speeds = [-rows[structure.rows.index(reaction.rate)].mean() for reaction in structure.reactions]
+    if speeds == sorted(speeds):
+        return points
+    swapped = rows.copy()
+    for reaction, source in zip(structure.reactions, np.argsort(speeds), strict=True):
+        other = structure.reactions[source]
+        for name, other_name in ((reaction.rate, other.rate), (reaction.amplitude, other.amplitude)):
+            swapped[structure.rows.index(name)] = rows[structure.rows.index(other_name)]
+    again = fit_from(problem, values, locations_near(problem, swapped))
+    return again if again.deviance[0] < points.deviance[0] + _SAME_DEVIANCE else points

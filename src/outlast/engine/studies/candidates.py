@@ -1,0 +1,67 @@
+"""Requests inside a study."""
+
+from typing import TYPE_CHECKING, Any
+
+from pydantic import model_validator
+
+from outlast.engine.dispatch import Dispatcher
+from outlast.engine.methods import METHODS
+from outlast.engine.questions import inherit
+from outlast.engine.refusal import Refusal
+from outlast.engine.requests import AnalysisRequest, Interval, IntervalRequest
+
+MAX_CANDIDATES = 20
+
+methods = Dispatcher(METHODS)
+
+if TYPE_CHECKING:
+    CandidateRequest = AnalysisRequest
+else:
+    CandidateRequest = methods.request_type
+
+_ASKED_OF_ALL = ("conditions", "profiles", "quantiles", "times")
+
+
+class StudyRequest(AnalysisRequest):
+    """A request that holds others. What a candidate leaves out, it takes from here."""
+
+    interval: Interval | None = None
+    """The interval of each candidate that can choose one and does not."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_question_from_candidates(cls, given: Any) -> Any:
+        # Earlier requests pasted in as candidates bring their question with them.
+        if not isinstance(given, dict) or not isinstance(given.get("candidates"), list):
+            return given
+        candidates = [each for each in reversed(given["candidates"]) if isinstance(each, dict)]
+        return {name: each[name] for each in candidates for name in _ASKED_OF_ALL if name in each} | given
+
+
+def inherited(candidate: AnalysisRequest, study: StudyRequest) -> AnalysisRequest:
+    """The candidate with the study's question. It is run on the study's data, less its own exclusions."""
+    whole = inherit(candidate, study)
+    for name in _ASKED_OF_ALL:
+        if getattr(whole, name) != getattr(study, name):
+            detail = f"All candidates answer one question: give `{name}` once, beside `candidates`."
+            raise Refusal("invalid_candidate", detail, name)
+    if candidate.revision not in (None, study.revision):
+        raise Refusal(
+            "invalid_candidate", "All candidates use one revision: give it beside `candidates`.", "revision"
+        )
+    update: dict[str, object] = {
+        "seed": study.seed if candidate.seed is None else candidate.seed,
+        "revision": None,
+    }
+    if (
+        study.interval
+        and isinstance(candidate, IntervalRequest)
+        and "interval" not in candidate.model_fields_set
+    ):
+        update["interval"] = study.interval
+    return whole.model_copy(update=update)
+
+
+def label_of(position: int, candidate: AnalysisRequest, words: str | None = None) -> str:
+    """A name that tells candidates apart: the candidate's `note`, or else its model in words."""
+    return f"{position + 1}. {(candidate.note or '')[:80] or words or METHODS[candidate.method].title}"

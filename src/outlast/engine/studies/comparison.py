@@ -1,0 +1,270 @@
+"""Candidates fitted to the same data, side by side."""
+
+from collections.abc import Iterator
+from typing import Any, Self, cast
+
+import numpy as np
+
+from outlast.engine.analysis import Analysis, Context, Pulse, no_pulse
+from outlast.engine.arrays import Bundle, nest, unnest
+from outlast.engine.charts.chart import Charts
+from outlast.engine.charts.studies import comparison_chart
+from outlast.engine.data import Dataset
+from outlast.engine.fit import Evidence, Fit
+from outlast.engine.refusal import Refusal
+from outlast.engine.requests import Question
+from outlast.engine.results import (
+    CandidatePrediction,
+    FitStatistics,
+    IntervalSummary,
+    LifeEstimate,
+    Prediction,
+    Result,
+    ResultWarning,
+)
+from outlast.engine.studies.candidates import inherited, label_of, methods
+from outlast.engine.studies.comparison_schemas import (
+    COMPARED,
+    CandidateError,
+    Compared,
+    ComparisonDetails,
+    ComparisonRequest,
+    ComparisonResult,
+    Ranking,
+)
+from outlast.engine.wording import duration, place_words, quantile_words
+
+_MISTAKES = {
+    "invalid_formula",
+    "limit_exceeded",
+    "parameter_out_of_range",
+    "unknown_parameter",
+    "unknown_stress",
+}
+"""Faults of the request. Any other refusal is a finding about a candidate, and goes into the record."""
+
+Entrant = Fit[Any] | Refusal
+
+
+class Comparison(Analysis[ComparisonRequest]):
+    """Its units are those of its candidates, one after another."""
+
+    request_type = ComparisonRequest
+    result_type = ComparisonResult
+    title = "Comparison of models"
+
+    def __init__(self, data: Dataset, request: ComparisonRequest, entrants: list[Entrant]) -> None:
+        super().__init__(data, request)
+        self.entrants = entrants
+
+    @classmethod
+    def check(cls, data: Dataset, request: ComparisonRequest, context: Context) -> ComparisonRequest:
+        candidates, refusals = [], []
+        for position, given in enumerate(request.candidates):
+            try:
+                candidates.append(inherited(given, request))
+                candidates[-1] = methods.check(data, candidates[-1], context)
+            except Refusal as refusal:
+                refusals.append(refusal.within(f"candidates.{position}"))
+                if refusal.code in _MISTAKES or len(candidates) == position:
+                    raise refusals[-1] from None
+        if len(refusals) == len(candidates):
+            raise refusals[0]
+        return request.model_copy(update={"candidates": candidates})
+
+    @classmethod
+    def start(cls, data: Dataset, request: ComparisonRequest, context: Context) -> Self:
+        entrants: list[Entrant] = []
+        for candidate in request.candidates:
+            try:
+                entrants.append(
+                    cast(Fit[Any], methods.start(data, methods.check(data, candidate, context), context))
+                )
+            except Refusal as refusal:
+                entrants.append(refusal)
+        return cls(data, request, entrants)
+
+    def save(self) -> Bundle:
+        saved: Bundle = {}
+        for position, each in enumerate(self.entrants):
+            if isinstance(each, Refusal):
+                saved[f"refusal {position}"] = np.array([each.code, each.detail])
+            else:
+                saved |= nest(str(position), each.save())
+        return saved
+
+    @classmethod
+    def restore(cls, data: Dataset, request: ComparisonRequest, saved: Bundle, context: Context) -> Self:
+        entrants: list[Entrant] = [
+            Refusal(*saved[f"refusal {position}"].tolist())
+            if f"refusal {position}" in saved
+            else cast(Fit[Any], methods.restore(data, candidate, unnest(str(position), saved), context))
+            for position, candidate in enumerate(request.candidates)
+        ]
+        return cls(data, request, entrants)
+
+    def _spans(self) -> Iterator[tuple[int, Fit[Any], int]]:
+        """Each fitted candidate's position, its fit, and its first unit."""
+        first = 0
+        for position, each in enumerate(self.entrants):
+            if isinstance(each, Fit):
+                yield position, each, first
+                first += each.units
+
+    @property
+    def units(self) -> int:
+        return sum(fit.units for _, fit, _ in self._spans())
+
+    def shards(self, pulse: Pulse = no_pulse) -> list[range]:
+        return [
+            range(first + own.start, first + own.stop)
+            for _, fit, first in self._spans()
+            for own in fit.shards(pulse)
+        ]
+
+    def run(self, units: range, pulse: Pulse) -> Bundle:
+        draws: Bundle = {}
+        for position, fit, first in self._spans():
+            if own := range(max(units.start - first, 0), min(units.stop - first, fit.units)):
+                before = first + own.start - units.start
+                draws |= nest(str(position), fit.run(own, _after(before, pulse)))
+        return draws
+
+    def _with_draws(self) -> list[Entrant]:
+        for position, fit, _ in self._spans():
+            fit.draws = unnest(str(position), self.draws)
+        return self.entrants
+
+    def _labels(self) -> list[str]:
+        return [
+            label_of(
+                position,
+                candidate,
+                each.label.removeprefix("a ").removeprefix("an ") if isinstance(each, Fit) else None,
+            )
+            for position, (candidate, each) in enumerate(
+                zip(self.request.candidates, self.entrants, strict=True)
+            )
+        ]
+
+    def result(self) -> Result:
+        outcomes = [_outcome(each) for each in self._with_draws()]
+        if all(isinstance(outcome, Refusal) for outcome in outcomes):
+            raise cast(Refusal, outcomes[0]).within("candidates.0")
+        evidence = [
+            each.evidence() if isinstance(each, Fit) and isinstance(outcome, Result) else None
+            for each, outcome in zip(self.entrants, outcomes, strict=True)
+        ]
+        compared = [
+            COMPARED[candidate.method](
+                label=label,
+                method=candidate.method,
+                error=CandidateError(code=each.code, detail=each.detail)
+                if isinstance(each, Refusal)
+                else None,
+                ranking=ranking,
+                result=each if isinstance(each, Result) else None,
+            )
+            for candidate, label, each, ranking in zip(
+                self.request.candidates, self._labels(), outcomes, _rankings(evidence), strict=True
+            )
+        ]
+        readings = self.data.readings
+        specimens = len(readings.specimens) or int(self.data.lifetimes.count.sum())
+        return ComparisonResult(
+            summary=self._summary(compared),
+            fit=FitStatistics(specimens=specimens, readings=len(readings)),
+            interval=IntervalSummary(kind="none"),
+            warnings=[_failure_warning(each.label, each.error.detail) for each in compared if each.error],
+            details=ComparisonDetails(candidates=compared),
+        )
+
+    def _summary(self, compared: list[Compared]) -> str:
+        definition = self.data.definition
+        lives = [each.result.life[0] for each in compared if each.result]
+        opening = f"{len(lives)} of {len(compared)} candidates were fitted."
+        if quantiles := self.request.quantiles:
+            column = int(np.argmin(np.abs(np.array(quantiles) - 0.5)))
+            estimates = [life.quantiles[column].estimate for life in lives]
+            times = sorted(np.inf if each is None else each for each in estimates)
+            shortest, longest = (
+                duration(each, definition) if each < np.inf else "never" for each in (times[0], times[-1])
+            )
+            subject = f"the {quantile_words(quantiles[column])} {place_words(lives[0], definition)}"
+            opening = f"Across {len(lives)} fitted candidate{'s' * (len(lives) > 1)}, {subject} runs from {shortest} to {longest}."
+        best = [f"'{each.label}'" for each in compared if each.ranking and each.ranking.rank == 1]
+        return opening + (
+            f" Where likelihoods can be compared, BIC prefers {' and '.join(best)}." if best else ""
+        )
+
+    def predict(self, question: Question) -> Prediction:
+        candidates = []
+        for candidate, label, each in zip(
+            self.request.candidates, self._labels(), self._with_draws(), strict=True
+        ):
+            # What the client did not change stays each candidate's own.
+            unchanged = [
+                name
+                for name in ("failure", "confidence")
+                if getattr(question, name) == getattr(self.request, name)
+            ]
+            own = question.model_copy(update={name: getattr(candidate, name) for name in unchanged})
+            life: list[LifeEstimate] = []
+            try:
+                if isinstance(each, Refusal):
+                    raise Refusal(each.code, each.detail)
+                prediction = each.predict(own)
+                life, warnings = prediction.life, prediction.warnings
+            except Refusal as refusal:
+                warnings = [_failure_warning(label, refusal.detail)]
+            candidates.append(CandidatePrediction(method=candidate.method, life=life, warnings=warnings))
+        interval = IntervalSummary(kind="none")
+        return Prediction(
+            confidence=question.confidence, interval=interval, life=[], warnings=[], candidates=candidates
+        )
+
+    def charts(self) -> Charts:
+        if not self.request.quantiles:
+            return {}
+        return {
+            "comparison": lambda: comparison_chart(
+                self.data.definition,
+                self._labels(),
+                [each.life for each in self.predict(self.request).candidates],
+                self.request.confidence,
+            )
+        }
+
+
+def _after(before: int, pulse: Pulse) -> Pulse:
+    return lambda done: pulse(before + done)
+
+
+def _outcome(entrant: Entrant) -> Result | Refusal:
+    try:
+        return entrant.result() if isinstance(entrant, Fit) else entrant
+    except Refusal as refusal:
+        return refusal
+
+
+def _failure_warning(label: str, detail: str) -> ResultWarning:
+    return ResultWarning(code="candidate_failed", message=f"Candidate '{label}' has no result. {detail}")
+
+
+def _rankings(evidence: list[Evidence | None]) -> list[Ranking | None]:
+    groups: dict[str, list[Evidence]] = {}
+    for each in filter(None, evidence):
+        groups.setdefault(each.observations, []).append(each)
+    shared = [observations for observations, members in groups.items() if len(members) > 1]
+    return [
+        Ranking(
+            group=shared.index(each.observations) + 1,
+            rank=1 + sum(other.bic < each.bic - 1e-6 for other in groups[each.observations]),
+            log_likelihood=each.log_likelihood,
+            aic=each.aic,
+            bic=each.bic,
+        )
+        if each and each.observations in shared
+        else None
+        for each in evidence
+    ]

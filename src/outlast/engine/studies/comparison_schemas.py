@@ -1,0 +1,119 @@
+"""The request and the result of a comparison."""
+
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import Field, create_model
+
+from outlast.engine.definition import Definition
+from outlast.engine.methods import METHODS
+from outlast.engine.results import Details, Result, Section, Table, TableCell
+from outlast.engine.schema import Output
+from outlast.engine.studies.candidates import MAX_CANDIDATES, CandidateRequest, StudyRequest
+from outlast.engine.wording import capitalised, place_words, quantile_words
+
+
+class ComparisonRequest(StudyRequest):
+    """Fit several methods or models to the same data, side by side."""
+
+    method: Literal["comparison"] = "comparison"
+    """The method of analysis."""
+    candidates: list[CandidateRequest] = Field(min_length=1, max_length=MAX_CANDIDATES)
+    """The requests to compare. A candidate's `note` becomes its label."""
+
+
+class CandidateError(Output):
+    """Why a candidate has no result."""
+
+    code: str
+    """The code that it would have had on its own."""
+    detail: str
+    """What to change."""
+
+
+class Ranking(Output):
+    """A candidate's likelihood, of the values as they were read, beside those that it can be compared with."""
+
+    group: int
+    """Candidates with the same number have likelihoods of the same observations; others cannot be compared."""
+    rank: int
+    """Its place in the group by BIC, from 1."""
+    log_likelihood: float
+    """With the Jacobian of any response scale added."""
+    aic: float
+    """Akaike's information criterion."""
+    bic: float
+    """The Bayesian information criterion, with n the number of specimens."""
+
+
+class Compared(Output):
+    """One candidate of a comparison."""
+
+    label: str
+    """Its name in tables and plots."""
+    method: str
+    """Its method."""
+    error: CandidateError | None
+    """Why it failed, if it did."""
+    ranking: Ranking | None
+    """`null` unless another candidate has a likelihood of the same observations."""
+    result: Result | None
+    """What it would have given on its own; `null` if it failed."""
+
+
+COMPARED: dict[str, type[Compared]] = {
+    name: create_model(
+        f"Compared{method.result_type.__name__}",
+        __base__=Compared,
+        __doc__=f"A `{name}` candidate of a comparison.",
+        method=(Literal[name], Field(description="Its method.")),
+        result=(method.result_type | None, Field(description=Compared.model_fields["result"].description)),
+    )
+    for name, method in METHODS.items()
+}
+
+if TYPE_CHECKING:
+    AnyCompared = Compared
+else:
+    AnyCompared = Annotated[reduce(or_, COMPARED.values()), Field(discriminator="method")]
+
+
+class ComparisonDetails(Details):
+    """The candidates, side by side."""
+
+    candidates: list[AnyCompared]
+    """In the order of the request."""
+
+    def sections(self, definition: Definition) -> list[Section]:
+        fitted = [(each.label, each.result) for each in self.candidates if each.result]
+        sections = []
+        for position, place in enumerate(fitted[0][1].life):
+            rows: list[list[TableCell]] = [
+                [capitalised(quantile_words(quantile.p)), label, own.estimate, own.lower, own.upper]
+                for column, quantile in enumerate(place.quantiles)
+                for label, result in fitted
+                for own in [result.life[position].quantiles[column]]
+            ]
+            columns = ["Quantile", "Candidate", f"Life ({definition.time_unit})", "Lower", "Upper"]
+            sections.append(Section(f"Life {place_words(place, definition)}", table=Table(columns, rows)))
+        rows = [
+            [each.label, rank.group, rank.log_likelihood, rank.aic, rank.bic, rank.rank]
+            for each in self.candidates
+            if (rank := each.ranking)
+        ]
+        if rows:
+            words = "Lower AIC and BIC are better, but only within a group, whose likelihoods are of the same observations."
+            columns = ["Candidate", "Group", "Log-likelihood", "AIC", "BIC", "Rank"]
+            sections.append(Section("Fit", [words], Table(columns, rows)))
+        return sections + [
+            Section(label, [result.summary, *(f"Warning: {warning.message}" for warning in result.warnings)])
+            for label, result in fitted
+        ]
+
+
+class ComparisonResult(Result):
+    """The result of a comparison. Lives and parameters are each candidate's own, in `details`."""
+
+    details: ComparisonDetails
+    """What belongs to this method."""

@@ -1,0 +1,282 @@
+"""How often each candidate's interval holds the truth, on experiments simulated from a record."""
+
+from collections import Counter
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+
+from outlast.engine.analysis import Analysis, Context, Pulse
+from outlast.engine.arrays import Bundle, Floats, finite, stream
+from outlast.engine.charts.chart import Chart, Charts
+from outlast.engine.charts.studies import coverage_chart, width_chart
+from outlast.engine.data import Dataset
+from outlast.engine.exclusion import without_excluded
+from outlast.engine.fit import Fit
+from outlast.engine.intervals import order_statistics
+from outlast.engine.life import Target
+from outlast.engine.questions import exposures_of
+from outlast.engine.refusal import Refusal
+from outlast.engine.requests import AnalysisRequest, IntervalRequest
+from outlast.engine.results import FitStatistics, IntervalSummary, Result, ResultWarning
+from outlast.engine.studies.candidates import inherited, label_of, methods
+from outlast.engine.studies.coverage_schemas import (
+    CandidateCoverage,
+    CoverageDetails,
+    CoverageRequest,
+    CoverageResult,
+    CoverageRow,
+    place_of,
+)
+from outlast.engine.studies.design import planned_data
+from outlast.engine.studies.trial import refits_of, run_group, sharing_groups
+from outlast.engine.wording import quantile_words
+
+_DATA_PURPOSE = 2
+_PILOTS = 5
+_MOST_INTERVALS = 5_000_000
+"""Of a whole study, which bounds the memory that its result takes."""
+
+
+class Coverage(Analysis[CoverageRequest]):
+    """Its units are experiments."""
+
+    request_type = CoverageRequest
+    result_type = CoverageResult
+    title = "Coverage study"
+
+    def __init__(self, data: Dataset, request: CoverageRequest, context: Context) -> None:
+        super().__init__(data, request)
+        self.truth = _truth(data, request, context)
+        self.exposures = exposures_of(data.definition, request)
+        design = (
+            planned_data(data.definition, request.design, context.limits)
+            if request.design
+            else self.truth.data
+        )
+        self.design = without_excluded(design, request.exclude)
+
+    @classmethod
+    def references(cls, request: CoverageRequest) -> list[str]:
+        return [request.truth]
+
+    @classmethod
+    def check(cls, data: Dataset, request: CoverageRequest, context: Context) -> CoverageRequest:
+        if request.times or not request.quantiles:
+            detail = "A coverage study is of life quantiles: give `quantiles`, and no `times`."
+            raise Refusal("not_available", detail, "times" if request.times else "quantiles")
+        truth = _truth(data, request, context)
+        request = request.model_copy(update={"failure": request.failure or truth.request.failure})
+        study = cls(data, request, context)
+        if not len(study.design.readings) and not len(study.design.lifetimes):
+            raise Refusal(
+                "no_data", "The truth has no data whose design could be used. Give `design`.", "design"
+            )
+        truth.check_question([*study.exposures], request.failure)
+        candidates = [
+            study._checked(position, candidate, context)
+            for position, candidate in enumerate(request.candidates or [_own_fields(truth.request)])
+        ]
+        fits, intervals = (
+            _fits(request.experiments, candidates),
+            request.experiments * len(candidates) * study._rows,
+        )
+        if fits > context.limits.fits_per_study or intervals > _MOST_INTERVALS:
+            detail = (
+                f"This study takes {fits:,} fits and keeps {intervals:,} intervals. The limits are "
+                f"{context.limits.fits_per_study:,} fits and {_MOST_INTERVALS:,} intervals per study."
+            )
+            raise Refusal("limit_exceeded", detail, "experiments")
+        return request.model_copy(update={"candidates": candidates})
+
+    def _checked(self, position: int, candidate: AnalysisRequest, context: Context) -> AnalysisRequest:
+        """A candidate is refused only if it cannot be run on any of the first few data sets."""
+        refusals = []
+        for index in range(_PILOTS):
+            try:
+                checked = methods.check(self._simulate(index)[0], inherited(candidate, self.request), context)
+                if isinstance(checked, IntervalRequest) and checked.interval.kind == "none":
+                    raise Refusal("invalid_candidate", "A candidate needs an interval.", "interval.kind")
+                return checked
+            except Refusal as refusal:
+                refusals.append(refusal)
+        raise refusals[0].within(f"candidates.{position}")
+
+    @classmethod
+    def start(cls, data: Dataset, request: CoverageRequest, context: Context) -> Self:
+        return cls(data, request, context)
+
+    def save(self) -> Bundle:
+        return {}
+
+    @classmethod
+    def restore(cls, data: Dataset, request: CoverageRequest, saved: Bundle, context: Context) -> Self:
+        return cls(data, request, context)
+
+    @property
+    def units(self) -> int:
+        return self.request.experiments
+
+    @property
+    def _rows(self) -> int:
+        return len(self.exposures) * len(self.request.quantiles)
+
+    def _simulate(self, index: int) -> tuple[Dataset, int]:
+        """Experiment `index`, and the seed of the candidates' own simulation on it."""
+        random = stream(self.request.seed or 0, index, _DATA_PURPOSE)
+        seed = int(random.integers(2**53))
+        return self.truth.simulate(self.design, random), seed
+
+    def run(self, units: range, pulse: Pulse) -> Bundle:
+        candidates = self.request.candidates
+        bounds = np.full((len(units), len(candidates), self._rows, 3), np.nan, dtype=np.float32)
+        failures = [[""] * len(candidates) for _ in units]
+        groups = sharing_groups(candidates)
+        for done, index in enumerate(units):
+            data, seed = self._simulate(index)
+            for group in groups:
+                try:
+                    members = [candidates[position] for position in group]
+                    bounds[done, group] = run_group(data, members, self.exposures, seed, partial(pulse, done))
+                except Refusal as refusal:
+                    for position in group:
+                        failures[done][position] = refusal.code
+            pulse(done + 1)
+        return {"bounds": bounds, "failures": np.array(failures, dtype=np.bytes_)}
+
+    @cached_property
+    def _true_quantiles(self) -> Floats:
+        quantiles, failure = tuple(self.request.quantiles), self.request.failure
+        return np.concatenate(
+            [self.truth.true_figures(Target(each, failure, quantiles)) for each in self.exposures]
+        )
+
+    def _tallies(self) -> list[CandidateCoverage]:
+        return [
+            self._tally(position, candidate) for position, candidate in enumerate(self.request.candidates)
+        ]
+
+    def _tally(self, position: int, candidate: AnalysisRequest) -> CandidateCoverage:
+        request, truth = self.request, self._true_quantiles
+        estimate, lower, upper = np.moveaxis(self.draws["bounds"][:, position].astype(np.float64), 2, 0)
+        # As the bounds were stored, so that a bound equal to the truth holds it.
+        stored = truth.astype(np.float32)
+        failed = np.isnan(lower) | np.isnan(upper)
+        below, above = ~failed & (stored < lower), ~failed & (stored > upper)
+        coverage = (~(failed | below | above)).mean(axis=0)
+        with np.errstate(all="ignore"):
+            bias, width = (
+                np.exp(order_statistics(each, np.array([0.5]))[0])
+                for each in (estimate - truth, upper - lower)
+            )
+            lives = np.exp(truth)
+        conditions = request.conditions or []
+        rows = [
+            CoverageRow(
+                condition=conditions[place] if place < len(conditions) else None,
+                profile=None if place < len(conditions) else place - len(conditions),
+                p=request.quantiles[column],
+                truth=finite(lives[row]),
+                coverage=coverage[row],
+                monte_carlo_error=np.sqrt(coverage[row] * (1 - coverage[row]) / request.experiments),
+                truth_below=below[:, row].mean(),
+                truth_above=above[:, row].mean(),
+                failed=failed[:, row].mean(),
+                median_bias_ratio=finite(bias[row]),
+                median_width_ratio=finite(width[row]),
+            )
+            for row in range(self._rows)
+            for place, column in [divmod(row, len(request.quantiles))]
+        ]
+        words = methods.table[candidate.method].title
+        if isinstance(candidate, IntervalRequest):
+            words += f", {candidate.interval.kind.replace('_', '-')}"
+        return CandidateCoverage(
+            label=label_of(position, candidate, words),
+            method=candidate.method,
+            confidence=candidate.confidence,
+            failures=dict(
+                sorted(Counter(code.decode() for code in self.draws["failures"][:, position] if code).items())
+            ),
+            rows=rows,
+        )
+
+    def result(self) -> Result:
+        tallies, experiments, design = self._tallies(), self.request.experiments, self._simulate(0)[0]
+        column = int(np.argmin(np.abs(np.array(self.request.quantiles) - 0.5)))
+        row = tallies[0].rows[column]
+        shares = "; ".join(f"{100 * each.rows[column].coverage:.1f}% for '{each.label}'" for each in tallies)
+        return CoverageResult(
+            summary=(
+                f"In {experiments:,} simulated experiments, the {100 * self.request.confidence:g}% interval held the "
+                f"true {quantile_words(row.p)} ({place_of(row, self.data.definition)}) this often: {shares}."
+            ),
+            fit=FitStatistics(
+                specimens=len(design.readings.specimens) or int(design.lifetimes.count.sum()),
+                readings=len(design.readings),
+            ),
+            interval=IntervalSummary(kind="none"),
+            warnings=[warning for each in tallies for warning in _warnings(each, experiments)],
+            coverage=tallies,
+            details=CoverageDetails(
+                experiments=experiments,
+                fits=_fits(experiments, self.request.candidates),
+                truth=self.truth.label,
+            ),
+        )
+
+    def charts(self) -> Charts:
+        return {"coverage": partial(self._chart, widths=False), "widths": partial(self._chart, widths=True)}
+
+    def _chart(self, widths: bool) -> Chart:
+        tallies, quantiles = self._tallies(), self.request.quantiles
+        places = [place_of(row, self.data.definition) for row in tallies[0].rows[:: len(quantiles)]]
+        figures = [
+            [(row.coverage, row.monte_carlo_error, row.median_width_ratio) for row in each.rows]
+            for each in tallies
+        ]
+        coverage, error, width = np.moveaxis(
+            np.array(figures, dtype=np.float64).reshape(len(tallies), len(places), -1, 3), 3, 0
+        )
+        labels = [each.label for each in tallies]
+        if widths:
+            return width_chart(labels, places, quantiles, width)
+        return coverage_chart(labels, places, quantiles, coverage, error, self.request.confidence)
+
+
+def _truth(data: Dataset, request: CoverageRequest, context: Context) -> Fit[Any]:
+    truth = context.records[request.truth]
+    if not isinstance(truth, Fit):
+        detail = (
+            f"A `{truth.request.method}` record is no model to simulate from. Name the record of one fit."
+        )
+        raise Refusal("invalid_truth", detail, "truth")
+    ours, theirs = data.definition, truth.data.definition
+    if (ours.stresses, ours.time_unit) != (theirs.stresses, theirs.time_unit):
+        raise Refusal(
+            "invalid_truth", "The truth's experiment has other stresses or another time unit.", "truth"
+        )
+    return truth
+
+
+def _own_fields(request: AnalysisRequest) -> AnalysisRequest:
+    """A record's request without its question, and without an interval of `none`."""
+    dropped = set(AnalysisRequest.model_fields) - {"method"}
+    if isinstance(request, IntervalRequest) and request.interval.kind == "none":
+        dropped.add("interval")
+    return type(request).model_validate(request.model_dump(exclude=dropped))
+
+
+def _fits(experiments: int, candidates: list[AnalysisRequest]) -> int:
+    return experiments * sum(1 + refits_of(candidates[group[0]]) for group in sharing_groups(candidates))
+
+
+def _warnings(tally: CandidateCoverage, experiments: int) -> list[ResultWarning]:
+    if not (failed := max(row.failed for row in tally.rows)):
+        return []
+    causes = ", ".join(tally.failures) or "no interval"
+    message = (
+        f"Candidate '{tally.label}' failed on {round(failed * experiments):,} of {experiments:,} experiments "
+        f"({causes}), and each counts as a miss. A simpler model or a larger design would fail less often."
+    )
+    return [ResultWarning(code="candidate_failed", message=message)]

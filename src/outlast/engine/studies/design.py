@@ -1,0 +1,53 @@
+"""A planned test, as a data set whose values mean nothing."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from outlast.engine.analysis import Limits
+from outlast.engine.data import CENSORED, Dataset, Lifetimes, Readings
+from outlast.engine.definition import Definition
+from outlast.engine.refusal import Refusal
+from outlast.engine.schema import Condition, Count, Input, Name, NonNegative
+
+
+class PlannedCell(Input):
+    """One cell of a planned test."""
+
+    stress: Condition = Field(default_factory=dict)
+    """The level of every stress."""
+    specimens: Count
+    """The number of specimens."""
+    times: Annotated[list[NonNegative], Field(min_length=1, max_length=10_000)]
+    """When each specimen is read. A life test ends at the last of them."""
+    batch: Name | None = None
+    """The cell's batch, where one condition is split over several chambers."""
+
+
+def planned_data(definition: Definition, cells: list[PlannedCell], limits: Limits) -> Dataset:
+    counts = np.array([cell.specimens for cell in cells])
+    lengths = np.array([len(cell.times) for cell in cells])
+    if counts.sum() > limits.specimens or counts @ lengths > limits.readings:
+        detail = (
+            f"The limits of a design are {limits.specimens:,} specimens and {limits.readings:,} readings."
+        )
+        raise Refusal("limit_exceeded", detail, "design")
+    for position, cell in enumerate(cells):
+        if max(cell.times) == 0:
+            raise Refusal("too_little_data", "A cell needs a time after 0.", f"design.{position}.times")
+    stress = np.array(
+        [definition.levels(cell.stress, f"design.{index}.stress") for index, cell in enumerate(cells)]
+    )
+    cell_of = np.repeat(np.arange(len(cells)), counts)
+    owner = np.repeat(np.arange(counts.sum()), lengths[cell_of])
+    time = np.concatenate([np.tile(cell.times, cell.specimens) for cell in cells])
+    readings = Readings.from_rows(
+        [f"{index + 1:06}" for index in owner],
+        time,
+        np.ones(len(time)),
+        stress[cell_of[owner]],
+        batch=[cells[index].batch for index in cell_of[owner]],
+    )
+    ends = [max(cell.times) for cell in cells]
+    return Dataset(definition, readings, Lifetimes.from_rows(ends, stress, CENSORED, count=counts))
