@@ -1,5 +1,7 @@
 """Tells the rows of data from titles, notes and summaries, and refuses rows that could be either."""
 
+import re
+
 import numpy as np
 
 from outlast.engine.arrays import Flags
@@ -9,6 +11,9 @@ from outlast.service.files.grid import BLANK
 from outlast.service.files.headers import key_of
 from outlast.service.files.table import Table
 from outlast.service.files.vocabulary import SUMMARIES
+
+# But not #DIV/0!, #N/A or ####, which stand where a number should.
+_COMMENT = re.compile(r"#(?!#*$|[A-Z/0-9]+[!?]$|N/A$)")
 
 
 def trim_body(columns: Columns, labelled: set[int]) -> dict[int, str]:
@@ -63,8 +68,18 @@ def _repeated_headers(columns: Columns) -> Flags:
     # Files that were joined keep a byte-order mark before each header.
     header = grid.codes[columns.table.header_at]
     repeated: Flags = (grid.codes[body, 1:] == header[1:]).all(axis=1)
+    repeated &= ~columns.table.numbers.is_number[grid.codes[body, 0]] | (grid.codes[body, 0] == header[0])
     for index in np.flatnonzero(repeated & (grid.codes[body, 0] != header[0])):
         repeated[index] = grid.text(grid.codes[body[index], 0]).strip('\ufeff"') == grid.text(header[0])
+    if columns.layout == "wide_by_time" and (specimen := columns.fields.get("specimen")):
+        others = body[~repeated & (grid.codes[body, specimen.index] == header[specimen.index])]
+        if others.size:
+            row = int(grid.rows[others[0]])
+            message = (
+                "A second table starts here. Upload each in turn: "
+                f"`last_row={row - 1}`, then `header_row={row}`."
+            )
+            raise FileRefusal.at("ambiguous_file", message, row, field="last_row")
     return repeated
 
 
@@ -94,7 +109,7 @@ def _summaries(columns: Columns) -> Flags:
 def _notes(columns: Columns) -> Flags:
     """Rows with no time and no reading. Whatever might be damaged data stays, and is refused later."""
     table, grid = columns.table, columns.table.grid
-    data: Flags = _figures(table, _key_columns(columns)).any(axis=1)
+    data: Flags = _figures(table, _key_columns(columns)).sum(axis=1) > 0
     if data.all():
         return ~data
     codes = grid.codes[table.body]
@@ -102,7 +117,7 @@ def _notes(columns: Columns) -> Flags:
     last = rows[data][-1] if data.any() else rows[-1]
     set_apart = (rows > last) & (rows - last > np.cumsum(rows > last))
     comments = np.isin(
-        codes[:, 0], [code for code in np.unique(codes[~data, 0]) if grid.text(code)[:1] == "#"]
+        codes[:, 0], [code for code in np.unique(codes[~data, 0]) if _COMMENT.match(grid.text(code))]
     )
     needed = 2 if columns.spread else len(_key_columns(columns)[:1] + columns.values) + len(columns.stresses)
     needed += "specimen" in columns.fields and not columns.spread
@@ -114,11 +129,10 @@ def _notes(columns: Columns) -> Flags:
         sparse &= ~np.isin(names, names[data & (names != BLANK)])
     if len(columns.used) == 1:
         sparse = codes[:, columns.used[0].index] == BLANK
-    elif not columns.values:
-        # A lifetime's row that has lost its time still has its levels.
-        others = [each.index for each in columns.stresses.values()]
-        sparse &= ~(_figures(table, others).all(axis=1) & bool(others))
-    notes: Flags = ~data & (set_apart | comments | sparse)
+    # A row that has lost its time still has its levels and its count.
+    others = [each.index for each in (*columns.stresses.values(), columns.fields.get("count")) if each]
+    damaged = _figures(table, others).all(axis=1) & bool(others)
+    notes: Flags = ~data & ~damaged & (set_apart | comments | sparse)
     return notes
 
 

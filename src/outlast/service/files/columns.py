@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from outlast.engine.definition import Definition
 from outlast.engine.schema import suggestion
 from outlast.engine.units import is_temperature
@@ -79,7 +81,9 @@ class Columns:
         return [each for each in self.free.values() if self.table.mostly(self.table.numbers.is_number, each)]
 
     def refusal(self, code: str, message: str, parameter: str, header: Header | None = None) -> FileRefusal:
-        return FileRefusal.at(code, message, self.table.header_row, header and header.label, parameter)
+        return FileRefusal.at(
+            code, message, self.table.header_row, header.label if header else None, parameter
+        )
 
     def missing(self, what: str, parameter: str, otherwise: str = "") -> FileRefusal:
         known = listed([header.text for header in self.table.headers if header.text], 20)
@@ -138,7 +142,7 @@ def assign_columns(table: Table, kind: Kind, definition: Definition, options: Fi
 
 def _take_by_header(columns: Columns, roles: tuple[str, ...], definition: Definition) -> None:
     table, chosen = columns.table, set(columns.fields)
-    filled = table.grid.codes[table.body].any(axis=0)
+    filled = np.count_nonzero(table.grid.codes[table.body], axis=0)
     columns.free = {
         index: header
         for index, header in columns.free.items()
@@ -154,9 +158,18 @@ def _take_by_header(columns: Columns, roles: tuple[str, ...], definition: Defini
                 continue
             columns.take_field(role, _field_test(role, rank, response))
     # `Time` beside `Hours` may be the time of day, and `Reading` beside `Value` may be either.
-    for role in {"time", "value"} & columns.fields.keys() - chosen:
-        if rivals := list(filter(_field_test(role, 2, response), columns.unused_numbers())):
-            raise columns.ambiguous(f"the {role}", [columns.fields[role], *rivals], f"{role}_column=")
+    for role in ("time", "value"):
+        if role in columns.fields.keys() - chosen:
+            taken = columns.fields[role]
+            certain = role == "time" or _field_test(role, 1, response)(taken)
+            if rivals := [each for each in columns.unused_numbers() if _rivals(each, role, certain)]:
+                raise columns.ambiguous(f"the {role}", [taken, *rivals], f"{role}_column=")
+
+
+def _rivals(header: Header, role: str, certain: bool) -> bool:
+    if header.meaning is not None:
+        return header.meaning == role and not header.weak
+    return bool(header.text) and (not certain or (role == "value" and role in header.key))
 
 
 def _field_test(role: str, rank: int, response: str) -> Callable[[Header], bool]:
@@ -194,7 +207,7 @@ def _lay_out_measurements(columns: Columns) -> None:
             raise columns.missing("the time", "time_column")
     named = columns.options.specimen or columns.options.specimen_per_row
     if layout != "wide_by_specimen" and not named:
-        columns.take_field("specimen", lambda header: header.meaning == "specimen" and header.weak)
+        _take_weak_specimen(columns, layout != "wide_by_time")
     if layout is None and not named and not {"specimen", "value"} & fields.keys():
         layout = _layout_without_specimens(columns)
     columns.layout = layout or "long"
@@ -212,6 +225,22 @@ def _lay_out_measurements(columns: Columns) -> None:
             "; or give `specimen=NAME` for one specimen, or `specimen_per_row=true` for a destructive test"
         )
         raise columns.missing("the specimen", "specimen_column", otherwise)
+
+
+def _take_weak_specimen(columns: Columns, long: bool) -> None:
+    if "specimen" in columns.fields:
+        return
+    columns.take_field("specimen", lambda header: header.meaning == "specimen")
+    if long and (taken := columns.fields.get("specimen")):
+        # `No.` or `ID` may only count the rows, while an unknown word heads the specimens.
+        codes, numeric = columns.table.column(taken), columns.unused_numbers()
+        rivals = [
+            each
+            for each in columns.free.values()
+            if each.meaning is None and (len(numeric) > 1 or each not in numeric)
+        ]
+        if rivals and len(np.unique(codes)) == len(codes) > 1:
+            raise columns.ambiguous("the specimen", [*rivals, taken], "specimen_column=")
 
 
 def _layout_without_specimens(columns: Columns) -> Layout:

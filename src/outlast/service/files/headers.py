@@ -55,6 +55,8 @@ def key_of(text: str) -> str:
 
 def parse_header(index: int, text: str) -> Header:
     text = unguarded(text)
+    if not any(map(str.isalpha, text[:200])):
+        return Header(index, text, key_of(text))
     name = " ".join(re.sub("[º˚]", "°", text[:200]).replace("_", " ").replace("\ufeff", "").split())
     name = unicodedata.normalize("NFKC", name)
     unit = None

@@ -1,5 +1,6 @@
 """Proposes an experiment for a file, where there is none yet."""
 
+from collections import Counter
 from dataclasses import replace
 from typing import Literal, cast, get_args
 
@@ -11,7 +12,7 @@ from outlast.engine.results import ResultWarning, Table, TableCell
 from outlast.engine.units import TimeUnit
 from outlast.service.files import units
 from outlast.service.files.columns import holds_statuses, pairs
-from outlast.service.files.faults import quoted, shown
+from outlast.service.files.faults import FileRefusal, quoted, shown
 from outlast.service.files.headers import Header, key_of, parse_header, time_header
 from outlast.service.files.lifetimes import lifetimes_of
 from outlast.service.files.measurements import measurements_of
@@ -24,6 +25,7 @@ from outlast.service.files.table import find_column
 from outlast.service.files.vocabulary import MAYBE_COUNTS, STRESSES
 
 PREVIEW_ROWS = 10
+_MOST_STRESSES = 50
 _NEAREST_UNIT = {
     "milliseconds": "seconds",
     "kilohours": "hours",
@@ -42,6 +44,9 @@ def inspect_table(table: FileTable, options: FileOptions, max_rows: int, kind: K
     }
     free = [header for header in table.headers if header.index not in named and header.text]
     sources = _stress_sources(table, options, free)
+    if len(sources) > _MOST_STRESSES:
+        message = f"{len(sources)} columns look like stresses. Leave some out with `ignore_column`."
+        raise FileRefusal.at("ambiguous_file", message, table.header_row, field="ignore_column")
     free = [header for header in free if header not in sources.values()]
     kind = kind or _kind(table, options, free)
     definition = Definition(
@@ -56,7 +61,8 @@ def inspect_table(table: FileTable, options: FileOptions, max_rows: int, kind: K
         name = parse_header(0, value.header).name if rows.read_as.layout == "long" else None
         if name not in (None, "value"):
             definition = definition.model_copy(update={"response": Response(name=name, unit=value.unit)})
-    levels = np.unique(rows.stress, axis=0)[:100] if definition.stresses else []
+    changes = np.append(True, (rows.stress[1:] != rows.stress[:-1]).any(axis=1))
+    levels = np.unique(rows.stress[changes], axis=0)[:100] if definition.stresses else rows.stress[:0]
     return Inspection(
         kind=kind,
         definition=definition,
@@ -76,19 +82,20 @@ def _stress_sources(table: FileTable, options: FileOptions, free: list[Header]) 
         name: find_column(table, column, "stress_column")
         for name, column in pairs(options, "stress_column", None).items()
     }
-    numeric = [
-        each for each in free if each not in sources.values() and table.mostly(table.numbers.is_number, each)
-    ]
+    taken = set(sources.values())
+    numeric = [each for each in free if each not in taken and table.mostly(table.numbers.is_number, each)]
+    specimen = next((each for each in free if each.meaning == "specimen"), None)
+    meanings = Counter(each.meaning for each in numeric)
     for header in numeric:
         known = header.meaning in STRESSES.values()
-        if header.meaning in ("temperature", "humidity") or (known and _is_level(table, header, free, 1)):
-            twins = sum(each.meaning == header.meaning for each in numeric) > 1 or header.meaning in sources
+        if header.meaning in ("temperature", "humidity") or (known and _is_level(table, header, specimen, 1)):
+            twins = meanings[header.meaning] > 1 or header.meaning in sources
             sources.setdefault(shown(header.key) or header.label if twins else str(header.meaning), header)
         elif (
             header.meaning is None
             and not time_header(header)
             and header.key not in ("", *MAYBE_COUNTS)
-            and _is_level(table, header, free, 2)
+            and _is_level(table, header, specimen, 2)
         ):
             sources.setdefault(shown(header.key), header)
     for label in row_labels(table, 0).values() if table.headers[0].meaning == "time" else ():
@@ -97,17 +104,17 @@ def _stress_sources(table: FileTable, options: FileOptions, free: list[Header]) 
     return dict.fromkeys(pairs(options, "stress", None)) | sources
 
 
-def _is_level(table: FileTable, header: Header, free: list[Header], least: int) -> bool:
+def _is_level(table: FileTable, header: Header, specimen: Header | None, least: int) -> bool:
     """Whether a column has a few levels, of which each specimen keeps to one."""
     codes = table.column(header)
     rows = table.numbers.is_number[codes]
     levels = np.unique(codes[rows])
     if not least <= len(levels) <= max(rows.sum() // 3, 1) or set(table.words(header)) == {"0", "1"}:
         return False
-    specimens = [table.column(each)[rows] for each in free if each.meaning == "specimen"]
-    if not specimens or len(np.unique(specimens[0])) == rows.sum():
+    names = table.column(specimen)[rows].astype(np.int64) if specimen else np.flatnonzero(rows)
+    if (specimens := len(np.unique(names))) == len(names):
         return least == 1
-    return len(np.unique(specimens[0].astype(np.int64) << 32 | codes[rows])) == len(np.unique(specimens[0]))
+    return len(np.unique(names << 32 | codes[rows])) == specimens
 
 
 def _stress_unit(

@@ -66,7 +66,7 @@ def _times(reader: Reader, cells: Cells) -> tuple[Floats, Floats]:
         column = reader.cells(fields[role])
         given = np.ones(len(end), np.bool_)
         if "time_upper" in fields:
-            given = ~reader.is_missing(column)
+            given = ~reader.numbers.is_missing[column.codes]
         if role == "time_upper":
             endless = reader.each(column, lambda text: text.lower() in ("inf", "infinity", "∞", "*")) > 0
             end[endless], given = np.inf, given & ~endless

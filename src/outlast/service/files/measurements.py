@@ -77,7 +77,7 @@ def _readings(reader: Reader, max_rows: int) -> tuple[Cells, Integers, Integers]
         raise too_large(f"{max_rows:,} readings")
     row, column = np.nonzero(block)
     cells = Cells(block[row, column], reader.rows[row], positions[column])
-    present = ~reader.is_missing(cells)
+    present = ~reader.numbers.is_missing[cells.codes]
     cells, row, column = cells[present], row[present], column[present]
     if not len(row):
         raise reader.columns.refusal(

@@ -13,6 +13,7 @@ from outlast.engine.arrays import Flags, Floats
 from outlast.engine.data import READING_STATUS
 from outlast.service.files.dates import looks_like_time
 from outlast.service.files.grid import Cell
+from outlast.service.files.vocabulary import MISSING
 
 # Not NFKC, which would turn 10³ into 103.
 _PLAIN_CHARACTERS: dict[int, int | str | None] = {
@@ -87,22 +88,23 @@ class Numbers:
     is_number: Flags
     is_time: Flags
     """Whether it is a date or a clock time."""
+    is_missing: Flags
 
     @staticmethod
     def of(cells: list[Cell]) -> "Numbers":
         point, comma = array("d"), array("d")
         bound, unit = np.zeros(len(cells), np.int8), np.zeros(len(cells), np.int32)
-        is_time = np.zeros(len(cells), np.bool_)
+        is_time, is_missing = np.zeros(len(cells), np.bool_), np.zeros(len(cells), np.bool_)
         units = {"": 0}
         for code, cell in enumerate(cells):
             number = parse_number(cell) if isinstance(cell, str) else Number(cell, cell)
             if number is None:
                 number = Number(math.nan, math.nan)
-                is_time[code] = looks_like_time(str(cell))
+                is_time[code], is_missing[code] = looks_like_time(str(cell)), str(cell).lower() in MISSING
             elif number.bound or number.unit:
                 bound[code], unit[code] = number.bound, units.setdefault(number.unit, len(units))
             point.append(number.point)
             comma.append(number.comma)
         points, commas = np.array(point), np.array(comma)
         is_number = np.isfinite(points) | np.isfinite(commas)
-        return Numbers(points, commas, bound, unit, list(units), is_number, is_time)
+        return Numbers(points, commas, bound, unit, list(units), is_number, is_time, is_missing)

@@ -10,6 +10,7 @@ from outlast.engine.arrays import Flags, Floats, Integers
 from outlast.engine.definition import Definition
 from outlast.engine.results import ResultWarning
 from outlast.service.files.columns import Columns
+from outlast.service.files.decoding import FALLBACK
 from outlast.service.files.download import unguarded
 from outlast.service.files.faults import MAX_FAULTS, Fault, FileRefusal, listed, quoted, shown
 from outlast.service.files.grid import BLANK, Codes, letter
@@ -17,7 +18,8 @@ from outlast.service.files.headers import Header
 from outlast.service.files.numbers import Number
 from outlast.service.files.options import DateOrder, DecimalMark
 from outlast.service.files.outcome import ColumnReadAs, ReadAs, SkippedRow
-from outlast.service.files.vocabulary import MISSING
+
+_MOST_UNITS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,15 +109,13 @@ class Reader:
         codes, index = np.unique(cells.codes, return_inverse=True)
         return np.array([understand(self.grid.text(code)) for code in codes], np.float64)[index]
 
-    def is_missing(self, cells: Cells) -> Flags:
-        missing = np.zeros(len(cells.codes), np.bool_)
-        doubtful = ~self.numbers.is_number[cells.codes]
-        missing[doubtful] = self.each(cells[doubtful], lambda text: text.lower() in MISSING)
-        return missing
-
     def names(self, cells: Cells) -> list[str]:
         codes, index = np.unique(cells.codes, return_inverse=True)
         names = [unguarded(self.grid.text(code)) for code in codes]
+        if self.grid.source.encoding == FALLBACK and not self.options.encoding:
+            for name in [name for name in names if not name.isascii()][:1]:
+                message = f"The file is not UTF-8. If {quoted(name)} is garbled, give its `encoding`."
+                self.warn("encoding_assumed", message)
         unfit = np.array([len(name) > 200 or "\x00" in name for name in names], np.bool_)
         self.refuse(unfit[index], cells, "{} is no name: it is over 200 characters long, or holds a NUL.")
         names_by_cell: list[str] = np.array(names, object)[index].tolist()
@@ -125,6 +125,9 @@ class Reader:
         """The numbers as written, before any conversion of units."""
         point, comma = self.numbers.point[cells.codes], self.numbers.comma[cells.codes]
         self.refuse(~self.numbers.is_number[cells.codes], cells, "{} is not a number.")
+        suffixes = self.numbers.unit[cells.codes]
+        if len(kinds := np.unique(suffixes)) > _MOST_UNITS:
+            self.refuse(suffixes == kinds[-1], cells, "{} is one of too many different units.")
         if not bounds:
             message = "{} is a bound, where an exact number is needed."
             self.refuse(self.numbers.bound[cells.codes] != 0, cells, message)
@@ -240,7 +243,8 @@ class Reader:
         doubtful = [
             at
             for at, reason in sorted(self.skipped.items())
-            if reason == "summary" or (reason == "note" and at <= self.table.body[-1] + 1)
+            if reason == "summary"
+            or (reason == "note" and (at < self.table.body[-1] or np.count_nonzero(self.grid.codes[at]) > 2))
         ]
         if doubtful:
             rows = rows_in_words(self.grid.rows[doubtful])

@@ -36,12 +36,13 @@ class Table:
         return int(self.grid.rows[self.header_at])
 
     def column(self, header: Header) -> Codes:
-        return self.grid.codes[self.body, header.index]
+        codes: Codes = self.grid.codes[self.body, header.index]
+        return codes
 
     def mostly(self, flags: Flags, header: Header) -> bool:
         """Whether at least half of the column's filled cells are of a kind."""
         codes = self.column(header)
-        return bool(2 * flags[codes].sum() >= max(np.count_nonzero(codes), 1))
+        return bool(2 * flags[codes].sum() >= max(np.count_nonzero(~self.numbers.is_missing[codes]), 1))
 
     def holds_numbers(self, header: Header) -> bool:
         return bool(self.numbers.is_number[self.column(header)].any())
@@ -67,7 +68,7 @@ def open_table(content: bytes, options: FileOptions, max_rows: int) -> Table:
     sheets = [(grid, Numbers.of(grid.cells)) for grid in grids]
     if len(sheets) == 1:
         return _table(*sheets[0], options)
-    with_numbers = [sheet for sheet in sheets if sheet[1].is_number[sheet[0].codes].any(axis=1).sum() > 1]
+    with_numbers = [sheet for sheet in sheets if sheet[1].is_number[sheet[0].codes].any()]
     with_data = [sheet for sheet in with_numbers if _holds_data(*sheet, options)] or with_numbers
     if len(with_data) != 1:
         names = [grid.source.sheet for grid, _ in with_data or sheets]
@@ -121,13 +122,14 @@ def _header_scores(grid: Grid, numbers: Numbers, options: FileOptions) -> list[f
     width = np.median(filled[numeric > 0]) if numeric.any() else filled.max()
     named = {key_of(name) for name in (options.time_column, options.specimen_column) if name}
     parsed = {code: parse_header(0, grid.text(code)) for code in np.unique(top)}
+    as_time = {code: time_header(header) for code, header in parsed.items()}
     scores = []
     for at, row in enumerate(top):
         headers = [parsed[code] for code in row if code != BLANK]
         meanings = {
             header.meaning or header.key for header in headers if header.meaning or header.key in named
         }
-        times = [time for header in headers if (time := time_header(header))]
+        times = [time for code in row if (time := as_time[code])]
         # Bare numbers are times only beside known words; otherwise the row is one of data.
         timed = len(times) > 1 and (
             "specimen" in meanings
@@ -137,7 +139,7 @@ def _header_scores(grid: Grid, numbers: Numbers, options: FileOptions) -> list[f
         if numeric[at] and not timed and not meanings & (TIME_MEANINGS | named):
             scores.append(0.0)
             continue
-        score = len(meanings) + 2.0 * (timed or bool(meanings & TIME_MEANINGS))
+        score = len(meanings) + (2.5 if meanings & TIME_MEANINGS else 2.0 * timed)
         score += 2 * (filled[at] >= width) + (numeric[at + 1 : at + 3] > 0).any()
         # `Date, 2024-03-01` and `Temperature, 85, RH, 85` are titles.
         scores.append(score - 3 * (numeric[at] <= len(meanings) and _second_is_a_figure(row, numbers)))
@@ -154,9 +156,12 @@ def _take_row_of_units(table: Table) -> None:
     written = [table.grid.text(code).strip("()[] ") for code in row]
     if (table.numbers.is_number[row] | table.numbers.is_time[row]).any():
         return
-    if not any(
-        units.is_unit(unit) for unit, header in zip(written, table.headers, strict=True) if header.text
-    ):
+    known = [
+        units.is_unit(unit)
+        for unit, header in zip(written, table.headers, strict=True)
+        if header.text and header.meaning not in ("specimen", "status")
+    ]
+    if not any(known) and any(unit.strip("-–") for unit in written):
         return
     for header, unit in zip(list(table.headers), written, strict=True):
         if header.unit is None and unit.strip("-–"):

@@ -200,7 +200,8 @@ def first_readings(reader: Reader, seconds: Floats, owner: Integers, stress: Flo
     first = np.full(owner.max() + 1, np.inf)
     np.minimum.at(first, owner, seconds)
     if reader.options.start is None:
-        starts = np.unique(np.column_stack((stress, first[owner])), axis=0)
+        each = np.unique(owner, return_index=True)[1]
+        starts = np.unique(np.column_stack((stress[each], first[owner[each]])), axis=0)
         if len(starts) > (len(np.unique(starts[:, :-1], axis=0)) if stress.size else 1):
             message = (
                 "Specimens under one condition have their first readings on different dates. Say when ageing "

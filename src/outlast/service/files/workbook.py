@@ -19,7 +19,7 @@ MEGABYTE = 2**20
 MAX_MEMORY = 1000 * MEGABYTE
 MAX_UNPACKED = 400 * MEGABYTE
 MAX_SECONDS = 120
-MAX_SHEETS = 200
+MAX_SHEETS = 100
 _AT_ONCE = threading.BoundedSemaphore(2)
 
 
@@ -60,15 +60,18 @@ def _unpack(content: bytes, sheet: str | None) -> bytes:
         raise too_large(f"what can be unpacked in {MAX_SECONDS} seconds") from None
     if done.returncode == 0:
         return done.stdout
-    if any(sign in done.stderr for sign in (b"memory allocation", b"MemoryError", b"capacity overflow")):
+    if any(
+        sign in done.stderr
+        for sign in (b"memory allocation", b"MemoryError", b"capacity overflow", b"limit exceeded")
+    ):
         detail = (
-            f"The workbook needs more than the limit of {MAX_MEMORY // MEGABYTE:,} MB of memory. "
+            f"The workbook needs too much memory for its size, or over {MAX_MEMORY // MEGABYTE:,} MB. "
             "Delete stray cells far from the data, or save the sheet as CSV."
         )
         raise FileRefusal("file_too_large", detail)
     detail = (
-        "This is not a workbook that can be read: it is damaged, protected by a password, or another kind "
-        "of archive. Save it again as xlsx or CSV."
+        "This is not a workbook that can be read: it is damaged, far too large, protected by a password, "
+        "or another kind of archive. Save it again as xlsx or CSV."
     )
     raise FileRefusal("unreadable_file", detail)
 

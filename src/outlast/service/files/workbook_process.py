@@ -10,11 +10,15 @@ import datetime
 import io
 import json
 import math
+import re
 import sys
 import zipfile
 from collections.abc import Iterator
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+_UNCALCULATED = re.compile(rb'(<c r="\w+"(?: s="\d+")?)(?: t="n")?><f[^<>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
+_BASE_MEMORY = 250 * 2**20
 
 
 def limit_memory(size: int) -> None:
@@ -26,16 +30,33 @@ def limit_memory(size: int) -> None:
             resource.setrlimit(resource.RLIMIT_AS, (size, size))
 
 
-def unpacks_within(content: bytes, size: int) -> bool:
+def unpacked_size(content: bytes) -> int:
     if not content.startswith(b"PK"):
-        return True
+        return len(content)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > size:
-            return False
+        return sum(member.file_size for member in archive.infolist())
+
+
+def with_errors_as_text(content: bytes) -> bytes:
+    """Calamine reads #DIV/0!, and a formula that was never calculated, as an empty cell."""
+    if not content.startswith(b"PK"):
+        return content
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
         # A member that is larger than it claims fails its checksum here.
         if archive.testzip() is not None:
             raise zipfile.BadZipFile
-    return True
+        sheets = {name for name in archive.namelist() if name.startswith("xl/worksheets/")}
+        if not any(mark in xml for xml in map(archive.read, sheets) for mark in (b' t="e"', b"</f>")):
+            return content
+        mended = io.BytesIO()
+        with zipfile.ZipFile(mended, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as copy:
+            for name in dict.fromkeys(archive.namelist()):
+                xml = archive.read(name)
+                if name in sheets:
+                    xml = _UNCALCULATED.sub(rb'\1 t="str"><v>#NOT_CALCULATED!</v></c>', xml)
+                    xml = xml.replace(b' t="e"', b' t="str"')
+                copy.writestr(name, xml)
+    return mended.getvalue()
 
 
 def plain(cell: object) -> str | float:
@@ -78,10 +99,12 @@ def main() -> None:
     limit_memory(orders["memory"])
     content = sys.stdin.buffer.read()
     room = orders["unpacked"]
-    if not unpacks_within(content, room):
+    if (size := unpacked_size(content)) > room:
         print(json.dumps({"refusal": "unpacks_too_far"}))
         return
-    for line in lines(content, orders["sheet"], orders["cells"]):
+    # Honest data need memory in proportion to their size, so a sparse sheet fails before it fills any.
+    limit_memory(min(_BASE_MEMORY + 20 * size, orders["memory"]))
+    for line in lines(with_errors_as_text(content), orders["sheet"], orders["cells"]):
         # One shared string may fill a million cells.
         room -= 2 * sys.stdout.write(json.dumps(line, separators=(",", ":")) + "\n")
         if room < 0:

@@ -1,0 +1,93 @@
+import math
+
+import pytest
+
+from outlast.engine.data import CENSORED, FAILED, INTERVAL
+from tests.service.files.samples import HOT, lifetimes, refusal
+
+INF = math.inf
+
+
+def listed(rows):
+    return list(zip(*(each.tolist() for each in (rows.time, rows.time_upper, rows.status)), strict=True))
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("time,status\n10,failed\n20,censored", {}),
+        ("Hours to failure;State\n10;F\n20;S", {}),
+        ("Life (h),Remark\n10,Failure\n20,Suspended", {}),
+        ("TTF,Failed?\n10,yes\n20,no", {}),
+        ("time,Censored\n10,FALSE\n20,TRUE", {}),
+        ("time,Censored\n10,\n20,x", {}),
+        ("time,status\n10,\n20,Right-censored", {}),
+        ("time\n10\n>20", {}),
+        ("time\n10\n20+", {}),
+        ("time,censor\n10,0\n20,1", {"failed_code": "0"}),
+        ("time,event\n10,1\n20,0", {"failed_code": "1"}),
+        ("time,flag\n10,1\n20,-1", {"failed_code": "1", "status_column": "flag"}),
+        ("Start,End\n10,10\n20,", {}),
+        ("time,time_upper\n10,10\n20,inf", {}),
+        ("Date,Status\n2024-01-01 10:00,failed\n2024-01-01 8:00 PM,running", {"start": "2024-01-01"}),
+    ],
+)
+def test_every_way_of_marking_censoring_gives_the_same(content, options):
+    assert listed(lifetimes(content, **options)) == [(10, INF, FAILED), (20, INF, CENSORED)]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time,time_upper,status\n0,24,interval\n24,48,interval",
+        "From (days),To (days)\n,1\n1,2",
+        "Lower,Upper,Status\n24,,left\n24,48,Failed",
+        "time,time_upper\n<24,\n24,48",
+    ],
+)
+def test_left_censoring_is_an_interval_from_zero(content):
+    assert listed(lifetimes(content)) == [(0, 24, INTERVAL), (24, 48, INTERVAL)]
+
+
+@pytest.mark.parametrize(
+    ("content", "parameter"),
+    [
+        ("time,censored\n10,0\n20,1", "failed_code"),
+        ("time,status\n10,1\n20,1", "failed_code"),
+        ("time,status\n10,yes\n20,no", "failed_code"),
+        ("time,delta\n10,0\n20,1", "status_column"),
+        ("time,Weight\n10,3\n20,30", "count_column"),
+        ("specimen,time,value\nA,10,3", "ignore_column"),
+        ("specimen,time,gloss\nA,10,3\nA,20,4", "ignore_column"),
+        ("date\n2024-01-01", "start"),
+    ],
+)
+def test_what_could_be_read_two_ways_is_refused(content, parameter):
+    assert f"`{parameter}" in refusal(content, read=lifetimes).detail
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "10,,lost,1",
+        "10,,,1",
+        "10,5,interval,1",
+        "10,,interval,1",
+        "10,20,censored,1",
+        ">10,,failed,1",
+        "10,,failed,1.5",
+        ",,failed,1",
+        "ten,,failed,1",
+        "#DIV/0!,,failed,1",
+        "# 10,,failed,1",
+    ],
+)
+def test_a_contradictory_row_is_refused(row):
+    content = f"time,time_upper,status,count\n1,,failed,1\n2,,censored,1\n3,4,interval,1\n{row}\n"
+    assert refusal(content, read=lifetimes).faults[0].row == 5
+
+
+def test_counts_stresses_and_codes_are_recorded():
+    rows = lifetimes("Hours,Status,Freq,Temp (K)\n5000,C,30,283.15\n1298,F,0,313.15\n1390,F,1,313.15", HOT)
+    assert (rows.count.tolist(), rows.stress.tolist(), rows.row.tolist()) == ([30, 1], [[10], [40]], [2, 4])
+    assert rows.read_as.status_codes == {"C": "censored", "F": "failed"}
