@@ -153,6 +153,17 @@ def test_a_noisy_reading_is_weighed_against_the_model():
     assert (oven_rate(100) * ages(outlook) ** 0.8).mean() == pytest.approx(0.4 - 0.03, abs=0.002)
 
 
+def test_a_dispersion_estimated_as_zero_still_spreads_remaining_life():
+    fits = (
+        fit(oven_data("wiener", seed, per_cell=2, error=0.03, dispersion=0.01), model=NOISY)
+        for seed in range(9)
+    )
+    analysis = next(each for each in fits if each.parameter_table()["dispersion"].estimate == 0)
+    drawn = analysis.parameters(analysis.plausible_thetas(2000, np.random.default_rng(1)))
+    low, high = np.quantile(drawn[:, list(analysis.parameter_kinds).index("dispersion")], [0.05, 0.95])
+    assert low < 0.01 < high
+
+
 def test_a_tested_specimen_and_one_unlike_the_test():
     data = oven_data("wiener")
     analysis = fit(data)

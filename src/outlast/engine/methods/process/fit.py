@@ -20,6 +20,7 @@ from outlast.engine.likelihood_fit import LikelihoodFit, digest
 from outlast.engine.methods.process import charts, checks, lives, prognosis
 from outlast.engine.methods.process.description import describe, residuals_table
 from outlast.engine.methods.process.details import ProcessResult
+from outlast.engine.methods.process.dispersion import DispersionProfile
 from outlast.engine.methods.process.estimation import estimate
 from outlast.engine.methods.process.fitted import Fitted
 from outlast.engine.methods.process.layout import (
@@ -178,13 +179,14 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
 
     def plausible_thetas(self, count: int, random: np.random.Generator) -> Floats:
         thetas, layout = super().plausible_thetas(count, random), self.fitted.layout
-        own = self.theta[: len(layout)]
-        shifts = thetas[:, : len(layout)] - own
-        # Where two variances share the scatter, either may be near zero, and its logarithm far from normal.
-        is_shared = self.request.model.measurement_error
-        thetas[:, : len(layout)] = (
-            moved(layout, own, shifts) if is_shared else np.clip(own + shifts, *layout.bounds)
-        )
+        own, theta = thetas[:, : len(layout)], self.theta[: len(layout)]
+        if self._profile:
+            own[:] = self._profile.draw(layout, count, random)
+        elif self.request.model.measurement_error:
+            # An error near zero has a logarithm that is all but unknown, so it is drawn as a variance.
+            own[:] = moved(layout, theta, own - theta)
+        else:
+            own[:] = np.clip(own, *layout.bounds)
         return thetas
 
     def failure_times(self, outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Floats]:
@@ -232,6 +234,10 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
         if not len(self.steps.timeline):
             raise self.unsupported("residuals, because it has no readings after time 0")
         return residuals_table(self.fitted, self.data.readings, self.likelihood)
+
+    @cached_property
+    def _profile(self) -> DispersionProfile | None:
+        return DispersionProfile.of(self.likelihood, self.theta, self.root)
 
     @cached_property
     def _log_likelihood(self) -> float:

@@ -23,9 +23,15 @@ class Optima:
     roots: Floats
 
 
-def maximise(likelihood: Likelihood, starts: Floats, samples: Floats, tolerance: float) -> Optima:
-    """Stops a row once a further step promises less than `tolerance` in log-likelihood."""
+def maximise(
+    likelihood: Likelihood, starts: Floats, samples: Floats, tolerance: float, kept: Flags | None = None
+) -> Optima:
+    """Stops a row once a further step promises less than `tolerance` in log-likelihood.
+
+    Entries of theta that are `kept` stay as they start.
+    """
     layout, count = likelihood.layout, len(starts)
+    kept = np.zeros(len(layout), dtype=np.bool_) if kept is None else kept
     thetas, steps = starts.copy(), np.zeros_like(starts)
     values, gains, lengths = np.full(count, -np.inf), np.zeros(count), np.ones(count)
     information = np.tile(np.eye(len(layout)), (count, 1, 1))
@@ -34,6 +40,7 @@ def maximise(likelihood: Likelihood, starts: Floats, samples: Floats, tolerance:
         for _ in range(_MOST_EVALUATIONS):
             trial = moved(layout, thetas[active], lengths[active, None] * steps[active])
             found = likelihood.evaluate(trial, samples[active])
+            found.score[:, kept] = found.information[:, kept] = found.information[:, :, kept] = 0.0
             usable = np.isfinite(found.value + found.score.sum(axis=1) + found.information.sum(axis=(1, 2)))
             better = usable & (found.value >= values[active] + 0.3 * lengths[active] * gains[active])
             ahead, found = active[better], Evaluation(*(each[better] for each in found))
@@ -53,7 +60,7 @@ def maximise(likelihood: Likelihood, starts: Floats, samples: Floats, tolerance:
         known = layout.on_bounds(thetas)
         # A variance of zero has no exponent to estimate.
         known[:, KAPPA] |= known[:, LOG_DISPERSION]
-        roots = _roots(information, known[:, layout.free])
+        roots = _roots(information, known[:, layout.free] | kept)
     return Optima(thetas, np.where(converged, values, -np.inf), roots)
 
 
