@@ -99,25 +99,32 @@ class Live:
         self.api = None
         self.processes = []
 
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        self.client.close()
+
     def start(self, workers=1):
         """Start the API and its workers, at first or again after `stop`."""
         if self.has_broker and workers:
-            waiting = self._spawn("worker", "--workers", workers)
+            waiting = self.spawn("worker", "--workers", workers)
             self.start_api()
-            self._await(waiting, "working")
+            self.wait_for(waiting, "working")
         else:
             self.start_api(workers)
 
     def start_api(self, workers=0, port=None):
         """One API process, with `workers` of its own. Without `port` it is the one behind `client`."""
-        process = self._spawn("serve", "--port", port or self.port, "--workers", workers)
+        process = self.spawn("serve", "--port", port or self.port, "--workers", workers)
         if port is None:
             self.api = process
-        return self._await(process, "serving")
+        return self.wait_for(process, "serving")
 
     def start_workers(self, count=1):
         """One more `outlast worker`."""
-        return self._await(self._spawn("worker", "--workers", count), "working")
+        return self.wait_for(self.spawn("worker", "--workers", count), "working")
 
     def workers(self):
         """The processes that do the work, as `psutil.Process`."""
@@ -153,7 +160,7 @@ class Live:
                 process.kill()
         return [process.wait() for process in running]
 
-    def _spawn(self, *arguments):
+    def spawn(self, *arguments):
         log = self.folder / f"{len(self.processes)}-{arguments[0]}.log"
         with log.open("wb") as output:
             command = [*OUTLAST, *map(str, arguments)]
@@ -162,7 +169,7 @@ class Live:
         self.processes.append(process)
         return process
 
-    def _await(self, process, message):
+    def wait_for(self, process, message):
         def has_started():
             text = process.log.read_text(encoding="utf-8")
             assert process.poll() is None, f"it ended with {process.returncode}:\n{text}"
@@ -180,8 +187,6 @@ def live_service(folder, mode="local", workers=1, **settings):
             settings["database_url"] = stack.enter_context(postgresql_database())
         if mode == "celery" and "broker_url" not in settings:
             settings |= {"broker_url": BROKER_URL, "broker_queue": stack.enter_context(redis_queue())}
-        live = Live(folder, **settings)
-        stack.enter_context(live.client)
-        stack.callback(live.stop)
+        live = stack.enter_context(Live(folder, **settings))
         live.start(workers)
         yield live

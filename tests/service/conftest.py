@@ -18,6 +18,7 @@ from outlast.service.context import Service
 from outlast.service.settings import Settings
 from outlast.service.store.migrate import migrate
 from outlast.service.store.tables import metadata
+from outlast.service.web.state import State
 from outlast.worker.loop import Worker
 from tests.live import postgresql_database
 
@@ -59,10 +60,17 @@ def worker(service):
     return Worker(service, "test")
 
 
+@pytest.fixture(scope="session")
+def app(tmp_path_factory):
+    """Building the routes takes longer than most tests, so they share them."""
+    return create_app(Service.of(Settings(data_dir=tmp_path_factory.mktemp("unused"), database_url=None)))
+
+
 @pytest.fixture
-def idle_client(service):
+def idle_client(app, service):
     """A client of a service whose jobs stay queued."""
-    with TestClient(create_app(service), base_url="http://127.0.0.1") as client:
+    app.state.outlast = State(service, None)
+    with TestClient(app, base_url="http://127.0.0.1") as client:
         yield client
 
 

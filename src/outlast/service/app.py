@@ -5,6 +5,7 @@ from contextlib import asynccontextmanager
 from functools import cache
 
 from fastapi import FastAPI
+from fastapi.routing import iter_route_contexts
 
 from outlast.service.analyses import routes as analyses
 from outlast.service.context import Service
@@ -37,21 +38,22 @@ ROUTERS = [
 
 def create_app(service: Service, broker: Broker | None = None) -> FastAPI:
     """The routes alone. `server.serve` adds the migration, the workers and the sweeper."""
-    state = State(service, broker)
 
     @asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         yield
-        state.close()
+        app.state.outlast.close()
 
     app = FastAPI(
         docs_url=None, redoc_url=None, lifespan=lifespan, generate_unique_id_function=lambda route: route.name
     )
-    app.state.outlast = state
+    app.state.outlast = State(service, broker)
     for router in ROUTERS:
         app.include_router(router)
     for error in errors.EXPECTED:
         app.add_exception_handler(error, errors.handle)
-    app.add_middleware(Envelope, state=state)
+    app.add_middleware(Envelope)
     app.openapi = cache(lambda: openapi.describe(app))  # type: ignore[method-assign]
+    # FastAPI prepares a router's routes when they are first asked for. No request should wait for that.
+    list(iter_route_contexts(app.routes))
     return app

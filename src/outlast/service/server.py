@@ -1,5 +1,6 @@
 """The two long-running processes: the API, and a set of Celery workers."""
 
+import gc
 import logging
 import signal
 import socket
@@ -12,7 +13,7 @@ from types import FrameType
 
 import uvicorn
 
-from outlast.service import kernels, logs
+from outlast.service import logs
 from outlast.service.context import Service
 from outlast.service.environment import usable_cores
 from outlast.service.jobs.sweeper import Sweeper
@@ -41,7 +42,7 @@ def serve(settings: Settings) -> None:
             "the data. Make one with `outlast keys create NAME`, and start again."
         )
     size = _pool_size(settings) if settings.broker_url is None else settings.workers or 0
-    with _bind(settings) as listener, _background(service, size) as broker:
+    with _bind(settings) as listener, _background(service, size) as (pool, broker):
         from outlast.service.app import create_app
 
         app = create_app(service, broker)
@@ -56,6 +57,9 @@ def serve(settings: Settings) -> None:
         )
         # A thread that reads a large upload must give way to the event loop sooner than every 5 ms.
         sys.setswitchinterval(0.001)
+        # The collector would otherwise walk every module, now and then, in the middle of a request.
+        gc.freeze()
+        pool.wait_until_ready()
         listener.listen(config.backlog)
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         print(
@@ -71,7 +75,8 @@ def work(settings: Settings) -> None:
     if settings.workers == 0:
         raise SetupError("Give --workers a number above 0.")
     service = _prepare(settings)
-    with _background(service, _pool_size(settings)):
+    with _background(service, _pool_size(settings)) as (pool, _):
+        pool.wait_until_ready()
         log.info("working", extra={"database": str(service.database), "workers": _pool_size(settings)})
         threading.Event().wait()
 
@@ -109,20 +114,23 @@ def _pool_size(settings: Settings) -> int:
 
 
 @contextmanager
-def _background(service: Service, size: int) -> Iterator[Broker | None]:
-    """Warm kernels, `size` warm workers, the means to wake them, and the sweeper."""
+def _background(service: Service, size: int) -> Iterator[tuple[Pool, Broker | None]]:
+    """Warm kernels, `size` workers, the means to wake them, and the sweeper."""
     with ExitStack() as stack:
         stack.callback(service.database.close)
         pool = Pool(service, size)
         stack.callback(pool.stop)
         broker = None if service.settings.broker_url is None else Broker(service.settings)
         service.wake = pool.wake if broker is None else broker.wake
+        # Imported only now, while the workers do the same.
+        from outlast.service import kernels
+
         kernels.warm_up()
         pool.release()
         sweeper = Sweeper(service, adopts=size > 0)
         sweeper.start()
         stack.callback(sweeper.stop)
-        yield broker
+        yield pool, broker
 
 
 def _bind(settings: Settings) -> socket.socket:

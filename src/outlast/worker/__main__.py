@@ -1,5 +1,6 @@
 """One worker process, as `service.workers.pool` starts it."""
 
+import gc
 import os
 import signal
 import sys
@@ -46,6 +47,8 @@ def main(name: str) -> None:
     threading.Thread(target=listen, name="stdin", daemon=True).start()
     woken.wait()
     runner.warm_up()
+    # The collector would otherwise walk every module, now and then, in the middle of a job.
+    gc.freeze()
     if settings.broker_url is not None:
         _serve_celery(worker, stop, lambda: tell(READY))
         return

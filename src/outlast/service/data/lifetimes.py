@@ -56,7 +56,7 @@ def compare(
         stored = _stored(connection, latest)
     else:
         times = sorted({row.time for row in unnamed})
-        wanted = [lifetimes.c.specimen.in_(part) for part in in_parts(list(named))]
+        wanted: list[ColumnElement[bool]] = [lifetimes.c.specimen.in_(part) for part in in_parts(list(named))]
         wanted += [lifetimes.c.specimen.is_(None) & lifetimes.c.time.in_(part) for part in in_parts(times)]
         stored = [found for condition in wanted for found in _stored(connection, latest, condition)]
     old_named, old_unnamed = _split(row for _, row in stored)
@@ -94,7 +94,7 @@ def _stored(
     connection: Connection, snapshot: Snapshot, *conditions: ColumnElement[bool]
 ) -> list[tuple[int, Row]]:
     """Rows with the revision that added each, oldest first."""
-    wanted = select(lifetimes.c.revision, lifetimes.c[Row._fields]).where(_within(snapshot), *conditions)
+    wanted = select(lifetimes.c.revision, *lifetimes.c[Row._fields]).where(_within(snapshot), *conditions)
     return sorted(((row[0], Row(*row[1:])) for row in connection.execute(wanted)), key=lambda pair: pair[0])
 
 

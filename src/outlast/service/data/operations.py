@@ -40,39 +40,27 @@ def upload_data(
     on_conflict = query.on_conflict if isinstance(query, AppendQuery) else "replace"
     if not whole and on_conflict == "replace" and not (query.reason or "").strip():
         raise Problem(422, "reason_required", "To replace stored data, say why in `reason`.", field="reason")
-    database = service.database
+    database, settings = service.database, service.settings
     with database.read() as connection:
-        definition = read_snapshot(connection, experiment_id).document.definition
-    # Reading takes longest, and needs no lock.
-    upload = _read(kind, content, definition, query, service.settings)
-    warnings = upload.warnings + _unit_warnings(definition, upload)
-    with database.read() if query.dry_run else database.write() as connection:
+        seen = read_snapshot(connection, experiment_id)
+    # Reading and comparing take longest, so they come before the lock.
+    upload = _read(kind, content, seen.document, query, settings)
+    with database.read() as connection:
+        difference = _compare(connection, seen, upload, whole, on_conflict, settings)
+    if query.dry_run:
+        return _reply(seen, upload, difference, dry_run=True)
+    with database.write() as connection:
         latest = lock_latest(connection, experiment_id)
-        if (latest.document.stresses, latest.document.time_unit) != (
-            definition.stresses,
-            definition.time_unit,
-        ):
-            detail = "The experiment's stresses or time unit changed during this upload. Send it again."
-            raise Problem(409, "revision_changed", detail)
-        difference = _compare(connection, latest, upload, whole, on_conflict, service.settings)
-        if not (query.dry_run or difference.is_empty):
+        if latest.revision != seen.revision:
+            _check_same_units(seen.document, latest.document)
+            difference = _compare(connection, latest, upload, whole, on_conflict, settings)
+        if not difference.is_empty:
             latest = _following(latest, difference.counts, kind, whole)
             add_revision(connection, latest, kind, _summary(difference, kind), query.reason, author)
             place = {"experiment_id": experiment_id, "revision": latest.revision}
             for part in in_parts(difference.rows):
                 connection.execute(insert(_TABLES[kind]), [row | place for row in part])
-        reply = UploadReply(
-            revision=latest.revision,
-            added=difference.added,
-            unchanged=difference.unchanged,
-            replaced=difference.replaced,
-            removed=difference.removed,
-            counts=difference.counts,
-            dry_run=query.dry_run,
-            warnings=warnings + difference.warnings,
-            read_as=upload.read_as,
-        )
-        return reply if query.dry_run else keep(connection, receipt, reply)
+        return keep(connection, receipt, _reply(latest, upload, difference, dry_run=False))
 
 
 def check_upload(
@@ -117,6 +105,26 @@ def _read(
             raise Problem(422, "invalid_file_option", detail, field=name)
     read = json_rows.read_measurements if kind == "measurements" else json_rows.read_lifetimes
     return read(text, definition, most)
+
+
+def _check_same_units(read_in: Definition, latest: Definition) -> None:
+    if (read_in.stresses, read_in.time_unit) != (latest.stresses, latest.time_unit):
+        detail = "The experiment's stresses or time unit changed during this upload. Send it again."
+        raise Problem(409, "revision_changed", detail)
+
+
+def _reply(snapshot: Snapshot, upload: Upload, difference: Difference, dry_run: bool) -> UploadReply:
+    return UploadReply(
+        revision=snapshot.revision,
+        added=difference.added,
+        unchanged=difference.unchanged,
+        replaced=difference.replaced,
+        removed=difference.removed,
+        counts=difference.counts,
+        dry_run=dry_run,
+        warnings=upload.warnings + _unit_warnings(snapshot.document, upload) + difference.warnings,
+        read_as=upload.read_as,
+    )
 
 
 def _unit_warnings(definition: Definition, upload: Upload) -> list[ResultWarning]:

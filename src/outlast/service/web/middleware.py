@@ -43,15 +43,15 @@ def limited(scope: Scope, receive: Receive, megabytes: float, setting: str) -> R
 class Envelope:
     """Plain ASGI: Starlette's own base for middleware would halve the rate of polling."""
 
-    def __init__(self, app: ASGIApp, state: State) -> None:
+    def __init__(self, app: ASGIApp) -> None:
         self.app = app
-        self.state = state
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
         began = time.perf_counter()
+        state: State = scope["app"].state.outlast
         given = dict(scope["headers"]).get(b"x-request-id", b"")
         request_id = given if _REQUEST_ID.fullmatch(given) else secrets.token_hex(8).encode()
         logs.request_id.set(request_id.decode())
@@ -65,7 +65,7 @@ class Envelope:
                 message["headers"] = [*message["headers"], *added]
             await send(message)
 
-        receive = limited(scope, receive, self.state.service.settings.max_upload_mb, "OUTLAST_MAX_UPLOAD_MB")
+        receive = limited(scope, receive, state.service.settings.max_upload_mb, "OUTLAST_MAX_UPLOAD_MB")
         try:
             await self.app(scope, receive, send_with_headers)
         except Exception as error:
@@ -73,11 +73,11 @@ class Envelope:
                 raise
             await response_to(error)(scope, receive, send_with_headers)
         finally:
-            self._record(scope, status, time.perf_counter() - began)
+            self._record(state, scope, status, time.perf_counter() - began)
 
-    def _record(self, scope: Scope, status: int, seconds: float) -> None:
+    def _record(self, state: State, scope: Scope, status: int, seconds: float) -> None:
         method = scope["method"] if scope["method"] in _METHODS else "OTHER"
-        self.state.metrics.observe(method, getattr(scope.get("route"), "path", "unmatched"), status, seconds)
+        state.metrics.observe(method, getattr(scope.get("route"), "path", "unmatched"), status, seconds)
         # Reads that succeed are nearly all polls, and would bury everything else.
         level = logging.DEBUG if method in ("GET", "HEAD") and status < 400 else logging.INFO
         if log.isEnabledFor(level):

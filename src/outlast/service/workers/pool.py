@@ -39,9 +39,10 @@ class Pool:
             threading.Thread(target=self._keep, args=(slot,), name="pool", daemon=True).start()
 
     def release(self) -> None:
-        """Let the workers load the kernels, and wait until they have."""
         self._is_released = True
         self.wake()
+
+    def wait_until_ready(self) -> None:
         for settled in self._settled:
             settled.wait()
         if self._settled and not self._ready:
@@ -80,7 +81,8 @@ class Pool:
             was_ready = self._listen(slot, process)
             code = process.wait()
             self._settled[slot].set()
-            if self._stopping.is_set():
+            # A signal to the whole process group may reach a worker first.
+            if self._stopping.wait(0 if code else 1):
                 return
             log.warning("worker ended", extra={"worker": process.pid, "exit_code": code})
             # Its death is certain, so there is no need to wait for the lease.
