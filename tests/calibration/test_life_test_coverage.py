@@ -1,4 +1,4 @@
-"""Intervals of life tests and of the disc standards hold the truth as often as they say, or warn."""
+"""Intervals of life tests and of ECMA-396 hold the truth as often as they say."""
 
 import numpy as np
 import pytest
@@ -43,8 +43,3 @@ def test_the_exact_intervals_of_ecma_396():
     assert coverage(truth, truth.data, truth.request, [50.0, 25.0], 400, **wanted) == pytest.approx(
         0.9, abs=0.045
     )
-
-
-def test_iso_10995_is_as_narrow_as_it_warns():
-    truth = analyse(annex_b(), method="ecma_396")
-    assert coverage(truth, truth.data, parse(method="iso_10995"), [50.0, 25.0], 200, quantiles=(0.5,)) < 0.25

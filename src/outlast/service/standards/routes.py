@@ -6,26 +6,33 @@ from fastapi import Query
 
 from outlast.engine.methods.ecma_396 import standard
 from outlast.engine.methods.ecma_396.standard import PlanCell, PlanName, Storage
-from outlast.service.standards.schemas import Plan, PlannedCell, PlanPage, PlanQuery, RampStep, StepName
+from outlast.service.standards.schemas import (
+    PlanQuery,
+    RampStep,
+    StandardCell,
+    StandardPlan,
+    StandardPlanPage,
+    StepName,
+)
 from outlast.service.web.routing import api_router
 
 router = api_router("Standards")
 
 
 @router.get("/v1/standards/ecma-396/plans")
-async def list_ecma_396_plans(query: Annotated[PlanQuery, Query()]) -> PlanPage:
+async def list_ecma_396_plans(query: Annotated[PlanQuery, Query()]) -> StandardPlanPage:
     """The cells, reading times and chamber programme of each plan, worked out for the lab's own room."""
     plans = [
         _plan(storage, name, query)
         for storage, name in standard.PLANS
         if query.storage in (None, storage) and query.plan in (None, name)
     ]
-    return PlanPage(items=plans, next_cursor=None)
+    return StandardPlanPage(items=plans, next_cursor=None)
 
 
-def _plan(storage: Storage, name: PlanName, room: PlanQuery) -> Plan:
+def _plan(storage: Storage, name: PlanName, room: PlanQuery) -> StandardPlan:
     cells = standard.PLANS[storage, name]
-    return Plan(
+    return StandardPlan(
         standard=f"{standard.NUMBER}, {standard.EDITION}",
         storage=storage,
         storage_condition=dict(zip(("temperature", "humidity"), standard.STORAGE[storage], strict=True)),
@@ -39,10 +46,10 @@ def _plan(storage: Storage, name: PlanName, room: PlanQuery) -> Plan:
     )
 
 
-def _cell(cell: PlanCell, room: PlanQuery) -> PlannedCell:
+def _cell(cell: PlanCell, room: PlanQuery) -> StandardCell:
     intermediate = round(cell.intermediate_humidity_for(room.ambient_temperature, room.ambient_humidity), 2)
     intervals = round(cell.least_total / cell.longest_interval)
-    return PlannedCell(
+    return StandardCell(
         temperature=cell.celsius,
         humidity=cell.humidity,
         specimens=cell.discs,

@@ -46,7 +46,7 @@ class RampStep(Output):
     """How far a ramp may differ from that, either way."""
 
 
-class PlannedCell(Output):
+class StandardCell(Output):
     """One test cell of a plan."""
 
     temperature: float
@@ -69,7 +69,7 @@ class PlannedCell(Output):
     """The chamber's programme for one interval, from the room and back."""
 
 
-class Plan(Output):
+class StandardPlan(Output):
     """One of the standard's test plans."""
 
     standard: str
@@ -90,9 +90,9 @@ class Plan(Output):
     """How far it may be from its relative humidity, in percentage points."""
     specimens: int
     """The least number of discs in all cells, without the control disc."""
-    cells: list[PlannedCell]
+    cells: list[StandardCell]
     """The test cells."""
 
 
-class PlanPage(Page[Plan]):
+class StandardPlanPage(Page[StandardPlan]):
     """Test plans. There are four at most, so there is never a second page."""
