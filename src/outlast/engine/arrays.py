@@ -59,6 +59,11 @@ def stream(seed: int, index: int, purpose: int = 0) -> np.random.Generator:
     return np.random.Generator(np.random.Philox(key=seed, counter=[0, 0, purpose, index]))
 
 
+def zeros(*shapes: int | tuple[int, ...]) -> list[Floats]:
+    """Scratch arrays for a kernel."""
+    return [np.zeros(shape) for shape in shapes]
+
+
 def finite(value: float | np.floating[Any]) -> float | None:
     """A number for a result: `None` stands for one that is infinite or undefined."""
     return float(value) if math.isfinite(value) else None

@@ -13,7 +13,7 @@ Returned = TypeVar("Returned")
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
-def _compile(function: Callable[Arguments, Returned], **options: bool) -> Callable[Arguments, Returned]:
+def _compile(function: Callable[Arguments, Returned], **options: bool | str) -> Callable[Arguments, Returned]:
     compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH, **options)
     return cast(Callable[Arguments, Returned], compiled(function))
 
@@ -31,3 +31,12 @@ def bare_kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, 
 def inner_kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """A bare kernel that only kernels may call, which spares the compile of a Python wrapper."""
     return _compile(function, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+
+
+def inlined_kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """A part of a kernel that is pasted into its caller.
+
+    numba optimises a callee again in every kernel above it, so a layer of calls over heavy code costs
+    seconds of compile time, and this costs none.
+    """
+    return _compile(function, _nrt=False, inline="always")

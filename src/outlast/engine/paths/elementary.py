@@ -31,7 +31,7 @@ def exp_plus(x: float, addend: float) -> float:
     twos = np.floor(held * (1 / _LN2) + 0.5)
     scale = np.int64((np.int64(np.int32(twos)) + 1023) << 52).view(np.float64)
     rest = _small_expm1(held - twos * _LN2)
-    value = rest if twos == 0 and addend == -1.0 else scale * rest + scale + addend
+    value: float = rest if twos == 0 and addend == -1.0 else scale * rest + scale + addend
     value = addend if x < -708.0 else value
     value = np.inf if x > 709.0 else value
     return float(x if x != x else value)

@@ -79,8 +79,8 @@ def refit(problem: Problem, solution: Solution, streams: list[np.random.Generato
     points = problem.points(np.tile(solution.theta, (count, 1)), slots, solution.reach, solution.axes)
     points.effects[:], points.shifts[:] = simulated.effects, simulated.shifts
     problem.solve(values, points, _REPLICATE_TOLERANCE, _REPLICATE_ROUNDS)
-    for index in np.flatnonzero(np.isnan(points.deviance)):
-        _retry(problem, solution, values[index], points, int(index))
+    for index in np.flatnonzero(np.isnan(points.deviance)).tolist():
+        _retry(problem, solution, values[index], points, index)
     thetas, roots = problem.estimates(points)
     for index in range(count if solution.order else 0):
         converged = np.isfinite(points.deviance[index])

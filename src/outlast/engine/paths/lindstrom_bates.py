@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from outlast.engine.arrays import Floats
-from outlast.engine.kernel import bare_kernel, inner_kernel
+from outlast.engine.kernel import bare_kernel, inlined_kernel, inner_kernel
 from outlast.engine.paths.linearised import (
     BATCH_VARIANCE,
     CORRELATION_TIME,
@@ -35,6 +35,8 @@ from outlast.engine.paths.scatter import LOG_ERROR, LOG_TIME
 from outlast.engine.paths.tape import Tape, run
 from outlast.engine.paths.variance_step import Search, improve_variances, settle_on_boundary
 
+_PATIENT_ROUNDS = 40
+_NEAR_ENOUGH = 0.01
 _STALL = 3e-4
 _STALLED_ROUNDS = 6
 
@@ -188,7 +190,7 @@ def _advance(paths: Paths, work: Workspace, move: Move, beta: Floats, length: fl
             add_scaled(move.standard[a], length, move.standard[q + a])
 
 
-@inner_kernel
+@inlined_kernel
 def _iterate(
     paths: Paths,
     mixed: Mixed,
@@ -204,7 +206,7 @@ def _iterate(
     """The deviance at convergence, or NaN. For up to `held_rounds` the variances stay, while β settles."""
     squares = _linearise(paths, mixed, work, values, math.exp(search.slots[LOG_TIME]))
     damping, length, last_size, stale, stalled = 0.0, 1.0, 0.0, np.inf, 0
-    q = len(move.effects)
+    q, enough = len(move.effects), tolerance
     for this_round in range(rounds):
         if not math.isfinite(squares):
             break
@@ -220,6 +222,9 @@ def _iterate(
         variance, correlation_time = work.state[VARIANCE], work.state[CORRELATION_TIME]
         if work.white.size:
             squares = _linearise(paths, mixed, work, values, correlation_time)
+        if len(search.axes) and this_round > _PATIENT_ROUNDS:
+            # Where two boundaries meet, the variances creep for ever over no distance that matters.
+            enough = min(1.5 * enough, _NEAR_ENOUGH)
         accepted = False
         for attempt in range(40):
             while not _factorise(work, move, damping) and damping < 1:
@@ -231,7 +236,7 @@ def _iterate(
                 held_rounds = 0 if remaining < 1 else held_rounds
                 # Towards a parameter's infinity the damped steps go on, but no longer change the fit.
                 stalled = stalled + 1 if remaining + distance < _STALL and damping > 0 else 0
-                if (remaining + distance < tolerance and damping == 0) or stalled == _STALLED_ROUNDS:
+                if (remaining + distance < enough and damping == 0) or stalled == _STALLED_ROUNDS:
                     _advance(paths, work, move, beta, 0.0 if stalled else 1.0)
                     return current
                 # Aitken's rule: a move that undoes the last one shows how much too long both were.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outlast.engine.arrays import Flags, Floats, Integers
+from outlast.engine.arrays import Flags, Floats, Integers, zeros
 from outlast.engine.kernel import inner_kernel
 from outlast.engine.paths.elementary import log
 from outlast.engine.paths.matrices import add_product, add_scaled, assign, cholesky, clear, dot
@@ -65,9 +65,9 @@ def workspace(mixed: Mixed, batches: int) -> Workspace:
     autocorrelated = mixed.layout.base[LOG_TIME] > -np.inf
     c = columns + 1
     shapes = [(m + 1, readings), (m + 1, readings * autocorrelated), (q, n), (batches,)]
-    shapes += [(m + 1, m + 1, n)] * 2 + [(c, q * n)] * 2 + [(q, q, n)] * 2 + [(m + 2, n), (q, q)]  # type: ignore[list-item]
+    shapes += [(m + 1, m + 1, n)] * 2 + [(c, q * n)] * 2 + [(q, q, n)] * 2 + [(m + 2, n), (q, q)]
     shapes += [(c, c)] * 3 + [(c, batches)] * 2 + [(5,)]
-    return Workspace(*map(np.zeros, shapes))
+    return Workspace(*zeros(*shapes))
 
 
 @inner_kernel

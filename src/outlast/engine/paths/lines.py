@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outlast.engine.arrays import Floats, Integers
+from outlast.engine.arrays import Floats, Integers, zeros
 from outlast.engine.kernel import bare_kernel, inner_kernel
 from outlast.engine.paths.elementary import ROOT_2PI, normal_cdf, normal_score
 from outlast.engine.paths.gauss import normal_grid
@@ -52,7 +52,13 @@ def solve(people: Population, asked: Floats, for_time: bool, order: int, toleran
     _, inputs, dimensions = people.factor.shape
     nodes, weights = normal_grid(dimensions - 1, order)
     points, features = max(len(nodes) * len(_GRID), _SCAN), inputs * (1 + dimensions)
-    shapes = [points, (inputs, points), (inputs + 2, points), (points, 6), nodes.shape]
+    shapes: list[int | tuple[int, ...]] = [
+        points,
+        (inputs, points),
+        (inputs + 2, points),
+        (points, 6),
+        nodes.shape,
+    ]
     shapes += [(inputs, len(nodes) + 1), (4, dimensions), 1 + features]
     tapes = (
         people.margin_tape,
@@ -60,7 +66,7 @@ def solve(people: Population, asked: Floats, for_time: bool, order: int, toleran
         people.slope_tape,
         registers(people.slope_tape),
     )
-    lines = Lines(*tapes, nodes, weights, np.arange(points), *map(np.zeros, shapes))
+    lines = Lines(*tapes, nodes, weights, np.arange(points), *zeros(*shapes))
     answers = np.zeros((*asked.shape, 2 + features))
     _solve_each(lines, people.mean, people.factor, np.array(asked, order="C"), for_time, tolerance, answers)
     return answers

@@ -1,9 +1,11 @@
 """The exact marginal likelihood of a path model, for many parameter vectors at once."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import special
 
-from outlast.engine.arrays import Floats, Integers
+from outlast.engine.arrays import Floats, Integers, zeros
 from outlast.engine.paths.gauss import normal_grid
 from outlast.engine.paths.problem import Problem
 from outlast.engine.paths.quadrature import Pass, Quadrature, integrate_each
@@ -56,7 +58,7 @@ class Marginal:
             np.zeros(1),
             self._closed_row is not None,
             np.array(effects, order="C"),
-            *map(np.zeros, [(len(structure.rows), n), (2, q, q, n), (q, n), (2, q, n), (q, n), (5, n)]),
+            *zeros((len(structure.rows), n), (2, q, q, n), (q, n), (2, q, n), (q, n), (5, n)),
         )
         self.use_order(order)
 
@@ -64,7 +66,7 @@ class Marginal:
         readings = len(self.values)
         white = readings * (self.problem.structure.model.errors == "autocorrelated")
         shapes = [(columns, readings), (columns, white), (columns, columns, self.problem.specimens)]
-        return Pass(tape, registers(tape), *map(np.zeros, shapes))
+        return Pass(tape, registers(tape), *zeros(*shapes))
 
     def use_order(self, order: int) -> None:
         """`order` nodes along each dimension."""
@@ -80,7 +82,7 @@ class Marginal:
         orders = [order for order in ORDERS if order**self.dimensions <= _MOST_NODES]
         self.use_order(orders[0])
         lower, gap = self.log_likelihood(thetas), 0.0
-        for order, higher_order in zip(orders, orders[1:], strict=False):
+        for order, higher_order in pairwise(orders):
             self.use_order(higher_order)
             higher = self.log_likelihood(thetas)
             with np.errstate(invalid="ignore"):

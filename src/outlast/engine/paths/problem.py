@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from outlast.engine.arrays import Floats
+from outlast.engine.arrays import Floats, zeros
 from outlast.engine.data import Readings
 from outlast.engine.paths import tape
 from outlast.engine.paths.lindstrom_bates import Move, Paths, Points, fit_each
@@ -53,7 +53,7 @@ class Problem:
         if not free:
             return np.empty((0, 0))
         stacked = matrix.transpose(0, 2, 1).reshape(rows * count, free) / np.sqrt(count)
-        triangle = np.linalg.qr(stacked, mode="r")
+        triangle = np.array(np.linalg.qr(stacked, mode="r"))
         triangle *= np.where(np.diag(triangle) < 0, -1.0, 1.0)[:, None]
         # A coefficient that only a prior determines has no scale in the design.
         idle = np.flatnonzero(np.diag(triangle) <= 1e-11 * np.linalg.norm(stacked, axis=0))
@@ -140,7 +140,7 @@ class Problem:
         mixed, slope_tape = self.mixed, self.structure.slope_tape
         m, q, n, p = self.structure.varying, mixed.layout.size, self.specimens, len(self.basis)
         paths = Paths(slope_tape, tape.registers(slope_tape), self.design[0], np.empty_like(self.design[0]))
-        move = Move(*map(np.zeros, [p, (q, n), self.batches, (m, n), (m, n), (2 * q, n), p]))
+        move = Move(*zeros(p, (q, n), self.batches, (m, n), (m, n), (2 * q, n), p))
         work, search = workspace(mixed, self.batches), search_space(mixed)
         # Rounding in the deviance grows with the number of readings.
         tolerance = max(tolerance, 1e-9 * len(self.readings))

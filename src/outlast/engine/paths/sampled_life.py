@@ -107,7 +107,7 @@ def _first_noisy_readings(people: Population, inputs: Floats, endurance: Floats,
         going = ~ends & (np.log(done * interval / people.time_unit) < HORIZON)
         run = np.maximum(np.floor(done * np.expm1(np.maximum(stretch, 1e-6))), 1.0)[going]
         who, done, hazard, left = who[going], done[going], reached[going], (left - total)[going]
-    return times
+    return np.asarray(times)
 
 
 class SampledLife(Life):

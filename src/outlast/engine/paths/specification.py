@@ -125,7 +125,7 @@ def check_reach(structure: Structure, data: Dataset, exposures: list[Exposure], 
     for column in unused if len(data.readings) else []:
         tested, name = np.unique(data.readings.stress[:, column]), data.definition.stress_names[column]
         if len(tested) == 1 and (asked[:, column] != tested[0]).any():
-            detail = f"'{name}' was tested at a single stress level and is not in the formula, so life at others is unknown."
+            detail = f"'{name}' was tested at a single stress level and is not in the formula."
             raise Refusal("single_stress_level", detail, "conditions")
 
 

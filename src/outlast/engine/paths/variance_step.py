@@ -8,10 +8,8 @@ variances' covariance.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from outlast.engine.arrays import Floats
-from outlast.engine.kernel import inner_kernel
+from outlast.engine.arrays import Floats, zeros
+from outlast.engine.kernel import inlined_kernel
 from outlast.engine.paths.linearised import VARIANCE, Mixed, Workspace, deviance
 from outlast.engine.paths.matrices import add_scaled, assign, clear, diagonalise
 from outlast.engine.paths.scatter import fill_ranges
@@ -37,10 +35,10 @@ class Search(NamedTuple):
 
 def search_space(mixed: Mixed) -> Search:
     slots, free = len(mixed.layout.base), len(mixed.layout.free) - mixed.profiled
-    return Search(*map(np.zeros, [slots, slots, (free, slots + 2), (free, free), (4, slots)]))
+    return Search(*zeros(slots, slots, (free, slots + 2), (free, free), (4, slots)))
 
 
-@inner_kernel
+@inlined_kernel
 def _deviance_along(mixed: Mixed, work: Workspace, search: Search, length: float, direction: Floats) -> float:
     trial = search.vectors[0]
     for s in range(len(trial)):
@@ -48,7 +46,7 @@ def _deviance_along(mixed: Mixed, work: Workspace, search: Search, length: float
     return deviance(mixed, work, trial)
 
 
-@inner_kernel
+@inlined_kernel
 def _rescale_axes(mixed: Mixed, work: Workspace, search: Search, centre: float, ranges: Floats) -> bool:
     """Measure slope and curvature, and turn the axes. False if they were too far off to be trusted.
 
@@ -86,7 +84,7 @@ def _rescale_axes(mixed: Mixed, work: Workspace, search: Search, centre: float, 
     return trusted
 
 
-@inner_kernel
+@inlined_kernel
 def improve_variances(mixed: Mixed, work: Workspace, search: Search, full: bool) -> tuple[float, float]:
     """Take one step. Returns the deviance, and the distance to the optimum, in about standard errors.
 
@@ -126,7 +124,7 @@ def improve_variances(mixed: Mixed, work: Workspace, search: Search, full: bool)
     return deviance(mixed, work, search.slots), math.sqrt(distance) + doubt + (0.0 if full else 1.0)
 
 
-@inner_kernel
+@inlined_kernel
 def settle_on_boundary(mixed: Mixed, work: Workspace, search: Search, optimum: float) -> None:
     """Make exactly zero each variance that is as good as zero."""
     layout, slots, step, first = mixed.layout, search.slots, search.vectors[3], 0

@@ -191,7 +191,7 @@ class Comparison(Analysis[ComparisonRequest]):
                 duration(each, definition) if each < np.inf else "never" for each in (times[0], times[-1])
             )
             subject = f"the {quantile_words(quantiles[column])} {place_words(lives[0], definition)}"
-            opening = f"Across {len(lives)} fitted candidate{'s' * (len(lives) > 1)}, {subject} runs from {shortest} to {longest}."
+            opening = f"{opening[:-1]}, and {subject} runs from {shortest} to {longest}."
         best = [f"'{each.label}'" for each in compared if each.ranking and each.ranking.rank == 1]
         return opening + (
             f" Where likelihoods can be compared, BIC prefers {' and '.join(best)}." if best else ""

@@ -2,7 +2,7 @@
 
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, create_model
 
@@ -62,16 +62,17 @@ class Compared(Output):
     """What it would have given on its own; `null` if it failed."""
 
 
-COMPARED: dict[str, type[Compared]] = {
-    name: create_model(
-        f"Compared{method.result_type.__name__}",
-        __base__=Compared,
-        __doc__=f"A `{name}` candidate of a comparison.",
-        method=(Literal[name], Field(description="Its method.")),
-        result=(method.result_type | None, Field(description=Compared.model_fields["result"].description)),
-    )
-    for name, method in METHODS.items()
-}
+def _compared_type(name: str, result_type: type[Result]) -> type[Compared]:
+    narrowed: dict[str, Any] = {"method": Literal[name], "result": result_type | None}
+    fields: dict[str, Any] = {
+        field: (kind, Field(description=Compared.model_fields[field].description))
+        for field, kind in narrowed.items()
+    }
+    words = f"A `{name}` candidate of a comparison."
+    return create_model(f"Compared{result_type.__name__}", __base__=Compared, __doc__=words, **fields)
+
+
+COMPARED = {name: _compared_type(name, method.result_type) for name, method in METHODS.items()}
 
 if TYPE_CHECKING:
     AnyCompared = Compared
@@ -103,7 +104,7 @@ class ComparisonDetails(Details):
             if (rank := each.ranking)
         ]
         if rows:
-            words = "Lower AIC and BIC are better, but only within a group, whose likelihoods are of the same observations."
+            words = "Lower AIC and BIC are better. Compare them within a group only."
             columns = ["Candidate", "Group", "Log-likelihood", "AIC", "BIC", "Rank"]
             sections.append(Section("Fit", [words], Table(columns, rows)))
         return sections + [
