@@ -180,6 +180,26 @@ def test_the_form_asks_what_the_api_would_be_asked_and_only_once(client):
 
 
 @on_sqlite
+def test_studies_are_built_from_earlier_versions(client):
+    experiment = iso_experiment(client)
+    whole = analysed(client, experiment, {"method": "iso_10995"})
+    partial = analysed(client, experiment, {"method": "ecma_396", "exclude": [{"specimen": "A1"}]})
+    path = f"{page_of(experiment)}/analyse"
+    form = client.get(path)
+
+    def run(**changes):
+        job = send(client, path, form, **changes).headers["location"].removeprefix("/jobs/")
+        return record_of(client, {"id": job})
+
+    comparison = run(method="comparison", **{"comparison:candidates": [whole["id"], partial["id"]]})
+    lives = [each["result"]["life"] for each in comparison["result"]["details"]["candidates"]]
+    assert lives == [whole["result"]["life"], partial["result"]["life"]]
+    assert "leave out data of their own" in client.get(f"/analyses/{comparison['id']}").text
+    coverage = run(method="coverage", **{"coverage:truth": whole["id"], "coverage:experiments": "10"})
+    assert (coverage["request"]["truth"], coverage["request"]["experiments"]) == (whole["id"], 10)
+
+
+@on_sqlite
 def test_methods_that_do_not_suit_the_data_say_why(client):
     content = b"time,status\n100,failed\n150,failed\n210,failed\n300,censored\n"
     created = send(

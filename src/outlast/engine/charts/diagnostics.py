@@ -31,6 +31,7 @@ _MOST_PATHS = 30
 _MOST_READINGS = 4000
 _MOST_COLOURS = 7
 _TREND_BINS = 12
+_LOG_RANGE = 30
 
 
 def readings_chart(
@@ -86,7 +87,10 @@ def residuals_chart(
 ) -> Chart:
     """`residuals` are standardised. `fitted_label` is for values that are not in the readings' unit."""
     rows = thinned(residuals)
-    axes = (time_axis(definition), Axis(fitted_label or f"Fitted: {value_label(definition)}"))
+    wide = bool(
+        fitted.size and fitted.max() > _LOG_RANGE * fitted.min() > 0 and np.median(fitted) < fitted.max() / 4
+    )
+    axes = (time_axis(definition), Axis(fitted_label or f"{value_label(definition)}, as fitted", log=wide))
     panels = [
         Panel(
             axis,
@@ -114,13 +118,16 @@ def qq_chart(residuals: Floats, what: str = "residuals") -> Chart:
     rows = thinned(ordered, MOST_POINTS // 2)
     expected = special.ndtri((rows + 0.625) / (len(ordered) + 0.25))
     ends = expected[[0, -1]] if rows.size else expected
+    # The line goes through the quartiles: residuals from each specimen's own fit spread less than errors do.
+    first, third = np.quantile(ordered, [0.25, 0.75]) if rows.size else (0.0, 0.0)
+    line = (first + third) / 2 + ends * (third - first) / (2 * special.ndtri(0.75))
     series = [
-        Series("line", ends, ends, label="Normal", group=None),
+        Series("line", ends, line, label="Normal", group=None),
         Series("points", expected, ordered[rows], label=capitalised(what)),
     ]
     caption = (
         f"The {what} in order, against what normal scatter would give. They should lie along the line. "
-        "Ends that curl away mean outliers or heavier tails than the model allows."
+        "Ends that curl away mean outliers, or scatter of another shape than the model assumes."
     )
     panel = Panel(Axis("Expected if normal (standard deviations)"), Axis("Observed (standardised)"), series)
     return Chart("Normal Q-Q plot", caption + shown_of(len(rows), len(ordered), "points"), [panel])

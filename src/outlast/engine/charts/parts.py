@@ -21,7 +21,9 @@ def time_axis(definition: Definition, what: str = "Time", log: bool = False) -> 
 
 
 def stress_label(definition: Definition, name: str) -> str:
-    return f"{capitalised(name) if name.isalpha() and name.islower() else name} ({symbol(definition.stresses[name])})"
+    # A capital would change a name such as pH.
+    shown = capitalised(name) if name.isalpha() and name.islower() else name
+    return f"{shown} ({symbol(definition.stresses[name])})"
 
 
 def value_label(definition: Definition) -> str:

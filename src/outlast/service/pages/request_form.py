@@ -20,6 +20,8 @@ from outlast.service.pages.controls import Control, controls_of, fields_of, text
 from outlast.service.pages.definition_form import condition_controls
 from outlast.service.problems import Problem
 
+_CANDIDATES_HELP = "Each is run again, with its own model and exclusions, for the question above."
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -77,8 +79,8 @@ def request_fields(form: FormData, definition: Definition, records: Sequence[Rec
     if "condition" in fields:
         fields["conditions"] = [fields.pop("condition")]
     if "candidates" in fields:
-        # A candidate brings its model. The question is the study's.
-        shared = AnalysisRequest.model_fields.keys() - {"method"}
+        # A candidate brings its model and its exclusions. The question is the study's.
+        shared = AnalysisRequest.model_fields.keys() - {"method", "exclude"}
         requests = {record.id: record.request.model_dump(mode="json", exclude=shared) for record in records}
         fields["candidates"] = [requests[each] for each in fields["candidates"]]
     return fields
@@ -87,9 +89,7 @@ def request_fields(form: FormData, definition: Definition, records: Sequence[Rec
 def _own_controls(method: str, records: Sequence[Record]) -> list[Control]:
     request_type, prefix = runner.ANALYSES[method].request_type, f"{method}:"
     simple = {control.place[0]: control for control in controls_of(request_type, prefix)}
-    earlier = {
-        record.id: f"Version {record.version}: {METHODS[record.method].title}" for record in _fits(records)
-    }
+    earlier = {record.id: _label(record) for record in _fits(records)}
     controls = []
     for name, field in request_type.model_fields.items():
         if name in AnalysisRequest.model_fields:
@@ -99,7 +99,9 @@ def _own_controls(method: str, records: Sequence[Record]) -> list[Control]:
                 replace(simple[name], kind="choice", choices=earlier, help="The fit to simulate from.")
             )
         elif name == "candidates":
-            controls.append(Control((name,), "Candidates", "choices", choices=earlier, prefix=prefix))
+            controls.append(
+                Control((name,), "Candidates", "choices", _CANDIDATES_HELP, earlier, prefix=prefix)
+            )
         elif name in simple:
             controls.append(simple[name])
         elif isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
@@ -109,6 +111,14 @@ def _own_controls(method: str, records: Sequence[Record]) -> list[Control]:
                     label = f"Kind of {name}" if each.place == ("kind",) else each.label
                     controls.append(replace(each, place=(name, *each.place), label=label))
     return controls
+
+
+def _label(record: Record) -> str:
+    words = record.request.note or record.result.summary.partition(",")[0]
+    title = METHODS[record.method].title
+    return (
+        f"Version {record.version}: {words[:80] if record.request.note or words.startswith('By ') else title}"
+    )
 
 
 def _fits(records: Sequence[Record]) -> list[Record]:

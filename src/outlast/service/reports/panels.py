@@ -19,7 +19,7 @@ from outlast.service.reports.text import width, wrapped
 WIDTH, HEIGHT = 310.0, 232.0
 FONT_SIZE = 9.5
 LETTER, LINE = 0.56 * FONT_SIZE, 1.25 * FONT_SIZE
-_RIGHT = 18.0
+_RIGHT = 14.0
 _GRID = "#e4e7eb"
 
 
@@ -44,10 +44,8 @@ def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float) -> None
         x = replace(x, ticks={at: wrapped(name, max(int(room) - 1, 5), 4) for at, name in x.ticks.items()})
     else:
         # A label that the edge would cut would read as another number.
-        room_for = {at: 2 * (across * (1 - x.fraction(at)) + _RIGHT) / LETTER for at in x.ticks}
-        x = replace(
-            x, ticks={at: name if width(name) <= room_for[at] else "" for at, name in x.ticks.items()}
-        )
+        ends = [across * x.fraction(at) + LETTER * (width(name) + 1) / 2 for at, name in x.ticks.items()]
+        across -= max(0.0, max(ends, default=0.0) - across - _RIGHT)
     below = LINE * (max([1, *map(_lines, x.ticks.values())]) + _lines(x_label)) + 14
     up = HEIGHT - below - LINE * _lines(title) - 10
 

@@ -16,7 +16,7 @@ from outlast.service.reports.markup import asset, environment, policy
 STYLE = asset("base.css") + asset("report.css")
 POLICY = policy(STYLE)
 _ANSWERS = ("reliability", "life_stress")
-_LONG_TABLE = 30
+_LONG_TABLE, _LONG_LINE = 30, 80
 _templates = environment()
 
 
@@ -60,13 +60,21 @@ def report_body(name: str, record: Record, analysis: Analysis[Any]) -> Markup:
         statistics=tables.fit_facts(result),
         cells=tables.cell_tables(analysis.data),
         exclusions=tables.exclusion_table(request, definition),
+        candidates_exclude=any(each.exclude for each in getattr(request, "candidates", [])),
         request_json=compact_json(record.request.model_dump(mode="json")),
     )
     return Markup(body)
 
 
 def compact_json(fields: dict[str, Any]) -> str:
-    """One line for each field, which is easier to read than one line or a hundred."""
-    names = sorted(fields, key=lambda name: name != "method")
-    lines = (f'  "{name}": {json.dumps(fields[name], ensure_ascii=False)}' for name in names)
+    """A line for each field, and for each item of a long list: easier to read than one line or hundreds."""
+    lines = []
+    for name in sorted(fields, key=lambda name: name != "method"):
+        value = fields[name]
+        text = json.dumps(value, ensure_ascii=False)
+        if isinstance(value, list) and len(text) > _LONG_LINE and isinstance(value[0], dict):
+            text = (
+                "[\n" + ",\n".join(f"    {json.dumps(item, ensure_ascii=False)}" for item in value) + "\n  ]"
+            )
+        lines.append(f'  "{name}": {text}')
     return "{\n" + ",\n".join(lines) + "\n}"

@@ -94,19 +94,19 @@ def _linear_ticks(low: float, high: float, most: int) -> dict[float, str]:
 
 
 def _log_ticks(low: float, high: float, most: int) -> dict[float, str]:
-    if high < 7 * low:
-        return _linear_ticks(low, high, most)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
-    for multiples in ((1,), (1, 3), (1, 2, 5)):
+    for multiples in ((1,), (1, 3), (1, 2, 5), (1, 2, 3, 5), (1, 1.5, 2, 3, 5, 7)):
         ticks = [
             at for power in powers for each in multiples if low <= (at := float(f"{each}e{power}")) <= high
         ]
         if len(ticks) >= min(most, 3):
             break
+    else:
+        return _linear_ticks(low, high, most)
     ticks = ticks[:: math.ceil(len(ticks) / most) or 1]
     if ticks and (ticks[0] < 1e-4 or ticks[-1] > 1e7):
         return {at: _scientific(at) for at in ticks}
-    return {at: f"{at:,.0f}" if at >= 1 else f"{at:g}" for at in ticks}
+    return {at: f"{at:,.10g}" for at in ticks}
 
 
 def _scientific(value: float) -> str:
