@@ -36,7 +36,10 @@ def main():
     options = parser.parse_args()
     print("| Design | Interval | Median | B5 | B5 overstated | Failed | Median's upper / lower |")
     print("| --- " * 7 + "|")
-    with tempfile.TemporaryDirectory() as folder, live_service(Path(folder), "local", workers=options.workers) as live:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        live_service(Path(folder), "local", workers=options.workers) as live,
+    ):
         for name in options.designs:
             began = time.monotonic()
             result = study(live.client, DESIGNS[name], options.experiments, options.replicates)
@@ -45,7 +48,9 @@ def main():
                 shares = (median["coverage"], early["coverage"], early["truth_below"], median["failed"])
                 cells = " | ".join(f"{100 * share:.1f}" for share in shares)
                 print(f"| {name} | `{kind}` | {cells} | {median['median_width_ratio']:.2f} |", flush=True)
-            print(f"<!-- {result['details']['fits']:,} fits in {time.monotonic() - began:.0f} s -->", flush=True)
+            print(
+                f"<!-- {result['details']['fits']:,} fits in {time.monotonic() - began:.0f} s -->", flush=True
+            )
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ class Design:
             "experiments": experiments,
             "quantiles": [0.5, 0.05],
             "seed": 1,
-            "candidates": [{"model": self.model, "interval": {"kind": kind, "replicates": replicates}} for kind in kinds],
+            "candidates": [
+                {"model": self.model, "interval": {"kind": kind, "replicates": replicates}} for kind in kinds
+            ],
         }
 
 
@@ -70,7 +72,11 @@ DEVICE_TRUTH = {
     "corr.log_rate:log_amplitude": -0.56,
     "sd.error": 0.0233,
 }
-DEVICE_CELLS = [_cell(7, 125, 32, temperature=150), _cell(12, 125, 16, temperature=195), _cell(15, 125, 8, temperature=237)]
+DEVICE_CELLS = [
+    _cell(7, 125, 32, temperature=150),
+    _cell(12, 125, 16, temperature=195),
+    _cell(15, 125, 8, temperature=237),
+]
 
 DESIGNS = {
     "iso": Design(ISO_DEFINITION, ISO_MODEL, DISC_TRUTH, _disc_cells(20, 20, 20, 30)),
