@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from outlast.engine.arrays import Floats
 from outlast.engine.definition import Definition
 from outlast.engine.refusal import Refusal
-from outlast.engine.schema import Input, Name, Number, Output, suggestion
+from outlast.engine.schema import Input, Name, Number, Output, storable, suggestion
 from outlast.engine.units import is_temperature, to_kelvin
 
 KELVIN_PER_ELECTRONVOLT = 11604.518
 
 Relation = Literal["arrhenius", "transition_state", "power", "exponential"]
 THERMAL_RELATIONS = ("arrhenius", "transition_state")
-ParameterName = Annotated[str, Field(min_length=1, max_length=500, pattern=r"^[^\x00]*$")]
+ParameterName = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(storable)]
 
 
 class AcceleratedModel(Input):

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from outlast.engine.definition import Failure
 from outlast.engine.schema import (
+    USUAL_DEFAULT,
     Condition,
     Count,
     Input,
@@ -36,20 +37,24 @@ Confidence = Annotated[float, Field(strict=True, ge=0.5, le=0.9999)]
 
 
 class Question(Input):
-    """Where and how life is wanted. In a prediction, what is left out is as in the record."""
+    """Where and how life is wanted."""
 
     conditions: Annotated[list[Condition], Field(max_length=100)] | None = None
     """The conditions at which to estimate life. The default is the use condition."""
     profiles: list[Profile] = Field(default_factory=list, max_length=20)
     """Mixes of conditions at which to estimate life, by cumulative exposure."""
-    quantiles: Quantiles = [0.01, 0.05, 0.1, 0.5]
-    """The fractions failed whose times are wanted: 0.05 is B5 life, and 0.5 the median."""
+    quantiles: Annotated[Quantiles, USUAL_DEFAULT] = [0.01, 0.05, 0.1, 0.5]
+    """The fractions failed whose times are wanted, by default 0.01, 0.05 (B5 life), 0.1 and 0.5."""
     times: Times = Field(default_factory=list)
     """The times at which the probability of failure is wanted."""
-    confidence: Confidence = 0.95
-    """The confidence of every interval and bound."""
+    confidence: Annotated[Confidence, USUAL_DEFAULT] = 0.95
+    """The confidence of every interval and bound, by default 0.95."""
     failure: Failure | None = None
     """When a specimen has failed. The default is the experiment's."""
+
+
+class PredictionRequest(Question):
+    """Where and how life is wanted. Whatever is left out is as in the record, and not its usual default."""
 
 
 class Exclusion(Input):
@@ -102,8 +107,8 @@ class Interval(Input):
 class IntervalRequest(AnalysisRequest):
     """A request to a method whose kind of interval can be chosen."""
 
-    interval: Interval = Interval()
-    """How intervals are made."""
+    interval: Annotated[Interval, USUAL_DEFAULT] = Interval()
+    """How intervals are made: by default a studentized bootstrap of 2,000 replicates."""
 
 
 class FieldReading(Input):

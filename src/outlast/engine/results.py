@@ -129,6 +129,25 @@ class IntervalSummary(Output):
     """The number of replicates whose refit failed."""
 
 
+class SignificanceTest(Output):
+    """A test of one assumption of the model."""
+
+    kind: Literal["likelihood_ratio", "score", "f", "bartlett"]
+    """The kind of statistic."""
+    statistic: float
+    """Its value."""
+    degrees_of_freedom: int
+    """The number of parameters that the assumption saves."""
+    p_value: float
+    """The probability of a statistic this large if the assumption holds."""
+
+    @property
+    def words(self) -> str:
+        name = {"f": "F =", "bartlett": "Bartlett's statistic"}.get(self.kind, self.kind.replace("_", " "))
+        degrees = f"{self.degrees_of_freedom} degree{'' if self.degrees_of_freedom == 1 else 's'}"
+        return f"{name} {self.statistic:.3g} on {degrees} of freedom"
+
+
 class Details(Output):
     """What belongs to one method."""
 
@@ -163,8 +182,10 @@ class Result(Output):
 class CandidatePrediction(Output):
     """What one candidate of a comparison predicts."""
 
+    label: str
+    """Its name in tables and plots."""
     method: str
-    """The candidate's method."""
+    """Its method."""
     life: list[LifeEstimate]
     """Life at each condition, then under each profile. Empty if the candidate cannot answer."""
     warnings: list[ResultWarning]

@@ -38,13 +38,23 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+WHOLE = BeforeValidator(_whole)
+
+
+def _demote_default(schema: dict[str, Any]) -> None:
+    schema["x-default"] = schema.pop("default")
+
+
+USUAL_DEFAULT = Field(json_schema_extra=_demote_default)
+"""For a field whose absence can mean another value. Generated clients would send a plain `default`."""
+
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)]
 NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0)]
 Probability = Annotated[float, Field(strict=True, gt=0, lt=1)]
-Count = Annotated[int, Field(strict=True, ge=1, le=2**31 - 1), BeforeValidator(_whole)]
+Count = Annotated[int, Field(strict=True, ge=1, le=2**31 - 1), WHOLE]
 # Below 2**53, so that clients that read JSON numbers as doubles keep every digit.
-Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1), BeforeValidator(_whole)]
+Seed = Annotated[int, Field(strict=True, ge=0, le=2**53 - 1), WHOLE]
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(storable)]
 Text = Annotated[str, Field(max_length=10_000), AfterValidator(storable)]

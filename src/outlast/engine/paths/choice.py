@@ -36,7 +36,7 @@ class TriedModel(Output):
     """Of the values as they were read, the scale's Jacobian included; `null` if the fit failed."""
     bic: float | None
     """From that log-likelihood, with n the number of specimens. The lowest was chosen."""
-    failure: str | None
+    rejection: str | None
     """Why the model could not be chosen, if it could not."""
 
 
@@ -168,5 +168,5 @@ class _Contest:
             random=structure.random,
             log_likelihood=entry.height if fitted else None,
             bic=self.bic(structure, entry.height) if fitted else None,
-            failure=entry.refusal.detail if entry.refusal else None,
+            rejection=entry.refusal.detail if entry.refusal else None,
         )

@@ -5,9 +5,9 @@ import numpy as np
 from outlast.engine import cautions
 from outlast.engine.paths.choice import TriedModel
 from outlast.engine.paths.fitted import FittedPaths
-from outlast.engine.paths.misfit import Linearisation, MisfitTest, autocorrelation_test, free_cells_test
+from outlast.engine.paths.misfit import Linearisation, autocorrelation_test, free_cells_test
 from outlast.engine.paths.specification import aged_stress
-from outlast.engine.results import ResultWarning
+from outlast.engine.results import ResultWarning, SignificanceTest
 from outlast.engine.schema import Output
 from outlast.engine.wording import number
 
@@ -17,12 +17,12 @@ _NAMED_SPECIMENS = 5
 class PathChecks(Output):
     """The tests behind the warnings. One that the data do not allow is `null`."""
 
-    stress_relation: MisfitTest | None = None
-    """The likelihood ratio against a free rate in each cell."""
-    path: MisfitTest | None = None
-    """The score test for bends in time that the path lacks."""
-    autocorrelation: MisfitTest | None = None
-    """The likelihood ratio against autocorrelated errors."""
+    stress_relation_test: SignificanceTest | None = None
+    """The likelihood ratio against a free rate in each cell; `null` if the data cannot test that."""
+    path_test: SignificanceTest | None = None
+    """The score test for bends in time that the path lacks; `null` if the data cannot test that."""
+    autocorrelation_test: SignificanceTest | None = None
+    """The likelihood ratio against autocorrelated errors; `null` if the data cannot test that."""
     outlying_specimens: list[str] = []
     """The specimens that the model makes improbable, the worst first."""
 
@@ -33,9 +33,9 @@ def check_fit(paths: FittedPaths, log_likelihood: float, exact: bool) -> PathChe
     chances = linear.specimen_p_values()
     outlying = np.flatnonzero(chances < cautions.SIGNIFICANCE / len(chances))
     return PathChecks(
-        stress_relation=free_cells_test(paths, log_likelihood, exact),
-        path=linear.path_test(),
-        autocorrelation=autocorrelation_test(paths, log_likelihood, exact),
+        stress_relation_test=free_cells_test(paths, log_likelihood, exact),
+        path_test=linear.path_test(),
+        autocorrelation_test=autocorrelation_test(paths, log_likelihood, exact),
         outlying_specimens=[
             paths.data.readings.specimens[i] for i in outlying[np.argsort(chances[outlying])]
         ],
@@ -44,17 +44,17 @@ def check_fit(paths: FittedPaths, log_likelihood: float, exact: bool) -> PathChe
 
 def check_warnings(checks: PathChecks) -> list[ResultWarning]:
     warnings = []
-    if test := checks.stress_relation:
+    if test := checks.stress_relation_test:
         words = cautions.likelihood_ratio_words(test.statistic, test.degrees_of_freedom)
         warnings += cautions.stress_relation_misfit(words, test.p_value)
-    if (test := checks.path) and test.p_value < cautions.SIGNIFICANCE:
+    if (test := checks.path_test) and test.p_value < cautions.SIGNIFICANCE:
         message = (
             f"The residuals bend with time (score {number(test.statistic)} on {test.degrees_of_freedom} degrees of "
             f"freedom, p = {test.p_value:.2g}), so the path's shape is not quite right. Look at the residual plot, "
             "and see with a `comparison` how far other paths and scales move the life."
         )
         warnings.append(ResultWarning(code="path_misfit", message=message))
-    if (test := checks.autocorrelation) and test.p_value < cautions.SIGNIFICANCE:
+    if (test := checks.autocorrelation_test) and test.p_value < cautions.SIGNIFICANCE:
         message = (
             f"Neighbouring readings err together ({cautions.likelihood_ratio_words(test.statistic, 1)}), so the "
             'intervals may be too narrow. Set `"errors": "autocorrelated"`, or try the `process` method.'
@@ -103,7 +103,7 @@ def _choice_warnings(tried: list[TriedModel]) -> list[ResultWarning]:
     rivals = [
         each
         for each in tried
-        if not each.failure and (each.path, each.response_scale) != (best.path, best.response_scale)
+        if not each.rejection and (each.path, each.response_scale) != (best.path, best.response_scale)
     ]
     runner_up = ""
     if rivals and rivals[0].bic is not None and best.bic is not None:

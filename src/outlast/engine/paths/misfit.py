@@ -14,24 +14,13 @@ from outlast.engine.paths.starts import locations_near
 from outlast.engine.paths.structure import Structure, means_from
 from outlast.engine.paths.tape import evaluate
 from outlast.engine.refusal import Refusal
-from outlast.engine.schema import Output
+from outlast.engine.results import SignificanceTest
 
 _MOST_CELLS = 40
 _DEGREE = 4
 
 
-class MisfitTest(Output):
-    """A test of the model against a wider one."""
-
-    statistic: float
-    """The likelihood ratio or score statistic."""
-    degrees_of_freedom: int
-    """The number of parameters that the wider model adds."""
-    p_value: float
-    """The probability of a statistic this large if the model is right."""
-
-
-def free_cells_test(paths: FittedPaths, height: float, exact: bool) -> MisfitTest | None:
+def free_cells_test(paths: FittedPaths, height: float, exact: bool) -> SignificanceTest | None:
     """Against a free rate in each cell. `height` is the fit's log-likelihood."""
     structure, readings = paths.structure, paths.data.readings
     aged = np.unique(readings.cells.index[readings.owner[readings.time > 0]])
@@ -66,10 +55,12 @@ def free_cells_test(paths: FittedPaths, height: float, exact: bool) -> MisfitTes
     if spare < 1:
         return None
     p_value = special.fdtrc(freedom, spare, np.expm1(min(ratio / count, 500)) * spare / freedom)
-    return MisfitTest(statistic=ratio, degrees_of_freedom=freedom, p_value=float(p_value))
+    return SignificanceTest(
+        kind="likelihood_ratio", statistic=ratio, degrees_of_freedom=freedom, p_value=float(p_value)
+    )
 
 
-def autocorrelation_test(paths: FittedPaths, height: float, exact: bool) -> MisfitTest | None:
+def autocorrelation_test(paths: FittedPaths, height: float, exact: bool) -> SignificanceTest | None:
     structure, data = paths.structure, paths.data
     if structure.model.errors == "autocorrelated" or data.readings.counts.max() < len(structure.random) + 2:
         return None
@@ -82,7 +73,12 @@ def autocorrelation_test(paths: FittedPaths, height: float, exact: bool) -> Misf
     if (ratio := _likelihood_ratio(paths, Problem(wider, data.readings), height, exact)) is None:
         return None
     # No correlation is the edge of its range, which halves the tail.
-    return MisfitTest(statistic=ratio, degrees_of_freedom=1, p_value=float(special.chdtrc(1, ratio) / 2))
+    return SignificanceTest(
+        kind="likelihood_ratio",
+        statistic=ratio,
+        degrees_of_freedom=1,
+        p_value=float(special.chdtrc(1, ratio) / 2),
+    )
 
 
 def _likelihood_ratio(paths: FittedPaths, wider: Problem, height: float, exact: bool) -> float | None:
@@ -118,7 +114,7 @@ class Linearisation:
             sums[:, index] = np.add.reduceat(row * second, self.starts, axis=1).T
         return sums
 
-    def path_test(self) -> MisfitTest | None:
+    def path_test(self) -> SignificanceTest | None:
         """The score test for smooth bends in time that the path lacks."""
         paths, readings = self.paths, self.paths.data.readings
         cell = readings.cells.index[self.owner]
@@ -148,8 +144,11 @@ class Linearisation:
             return None
         statistic = float(((directions.T @ columns[p:] @ self.residuals)[tested] ** 2 / sizes[tested]).sum())
         freedom = int(tested.sum())
-        return MisfitTest(
-            statistic=statistic, degrees_of_freedom=freedom, p_value=float(special.chdtrc(freedom, statistic))
+        return SignificanceTest(
+            kind="score",
+            statistic=statistic,
+            degrees_of_freedom=freedom,
+            p_value=float(special.chdtrc(freedom, statistic)),
         )
 
     def specimen_p_values(self) -> Floats:

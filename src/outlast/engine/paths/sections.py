@@ -29,9 +29,9 @@ def path_sections(
             Section("Acceleration factors", [words], Table(["Cell", "Specimens", "Factor"], rows))
         )
     tests = {
-        "A free rate in each cell": checks.stress_relation,
-        "Further bends in time": checks.path,
-        "Autocorrelated errors": checks.autocorrelation,
+        "A free rate in each cell": checks.stress_relation_test,
+        "Further bends in time": checks.path_test,
+        "Autocorrelated errors": checks.autocorrelation_test,
     }
     rows = [
         [name, test.statistic, test.degrees_of_freedom, test.p_value] for name, test in tests.items() if test
@@ -45,7 +45,7 @@ def path_sections(
         rows = [
             [each.path, each.response_scale, ", ".join(each.random) or "none", round(each.bic - lowest, 1)]
             for each in tried
-            if each.bic is not None and not each.failure
+            if each.bic is not None and not each.rejection
         ]
         words = (
             f"The best of the {len(tried)} models tried. A gap in BIC of less than about 6 is weak evidence."

@@ -217,7 +217,9 @@ class Comparison(Analysis[ComparisonRequest]):
                 life, warnings = prediction.life, prediction.warnings
             except Refusal as refusal:
                 warnings = [_failure_warning(label, refusal.detail)]
-            candidates.append(CandidatePrediction(method=candidate.method, life=life, warnings=warnings))
+            candidates.append(
+                CandidatePrediction(label=label, method=candidate.method, life=life, warnings=warnings)
+            )
         interval = IntervalSummary(kind="none")
         return Prediction(
             confidence=question.confidence, interval=interval, life=[], warnings=[], candidates=candidates

@@ -68,7 +68,7 @@ def _compared_type(name: str, result_type: type[Result]) -> type[Compared]:
         field: (kind, Field(description=Compared.model_fields[field].description))
         for field, kind in narrowed.items()
     }
-    words = f"A `{name}` candidate of a comparison."
+    words = f"A candidate of a comparison whose method is `{name}`."
     return create_model(f"Compared{result_type.__name__}", __base__=Compared, __doc__=words, **fields)
 
 

@@ -5,7 +5,7 @@ from fastapi import Body, Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from outlast.engine import runner
-from outlast.engine.requests import Question, RemainingLifeRequest
+from outlast.engine.requests import PredictionRequest, RemainingLifeRequest
 from outlast.engine.results import Prediction, RemainingLife, Table
 from outlast.service.analyses import operations
 from outlast.service.analyses.schemas import AnyRecord, AnyRequest, LatestQuery, RecordPage, RecordsQuery
@@ -110,7 +110,7 @@ def get_analysis(analysis_id: AnalysisId, request: Request, service: ServiceDep)
 @router.post("/v1/analyses/{analysis_id}/predictions")
 def predict(
     analysis_id: AnalysisId,
-    question: Annotated[Question, Body(openapi_examples={"warm_room": {"value": _QUESTION}})],
+    question: Annotated[PredictionRequest, Body(openapi_examples={"warm_room": {"value": _QUESTION}})],
     service: ServiceDep,
 ) -> Prediction:
     """Life at other conditions, at once, from the stored fit and draws. Nothing is stored."""

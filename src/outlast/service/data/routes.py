@@ -38,15 +38,20 @@ def _body(kind: Kind, model: str, example: list[dict[str, Any]]) -> dict[str, An
     """The routes read their bodies themselves, so OpenAPI has to be told."""
     rows = {"type": "array", "items": {"$ref": f"#/components/schemas/{model}"}, "description": "The rows."}
     file = {"type": "string", "format": "binary", "description": "CSV, TSV, xlsx, xls or ods."}
-    as_json = {"title": f"{model}Upload", "type": "object", "additionalProperties": False}
+    words = f"The body of an upload of {kind} as JSON."
+    as_json = {
+        "title": f"{model}Upload",
+        "description": words,
+        "type": "object",
+        "additionalProperties": False,
+    }
+    as_form = {"title": "FileUpload", "description": "A form whose one part is a file.", "type": "object"}
     content = {
         "application/json": {
             "schema": {**as_json, "properties": {kind: rows}, "required": [kind]},
             "examples": {"simulated": {"value": {kind: example}}},
         },
-        "multipart/form-data": {
-            "schema": {"type": "object", "properties": {"file": file}, "required": ["file"]}
-        },
+        "multipart/form-data": {"schema": {**as_form, "properties": {"file": file}, "required": ["file"]}},
         "application/octet-stream": {"schema": file},
     }
     return {"requestBody": {"required": True, "content": content}}

@@ -109,7 +109,7 @@ def controls_of(model: type[BaseModel], prefix: str = "") -> list[Control]:
         if each.get("items", {}).get("type") == "string":
             kind = "lines"
         if kind and "const" not in each:
-            default = each.get("default")
+            default = each.get("default", each.get("x-default"))
             choices = {str(value): str(value).replace("_", " ") for value in each.get("enum", [])}
             label, help_text = capitalised(name.replace("_", " ")), each.get("description", "")
             initial = str(default) if default else ""

@@ -11,11 +11,10 @@ from outlast.engine.methods.disc_standards.discs import Discs
 from outlast.engine.methods.disc_standards.median_ranks import rank_slope, ranks_of
 from outlast.engine.methods.failure_times.details import (
     FailureTime,
-    SignificanceTest,
     failure_times_section,
     tests_section,
 )
-from outlast.engine.results import Details, Section, Table
+from outlast.engine.results import Details, Section, SignificanceTest, Table
 from outlast.engine.schema import Output
 from outlast.engine.wording import condition_words
 

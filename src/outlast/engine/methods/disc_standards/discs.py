@@ -10,11 +10,11 @@ from outlast.engine.arrays import Floats, Integers
 from outlast.engine.data import FAILED, Dataset, Lifetimes
 from outlast.engine.definition import Failure
 from outlast.engine.methods.disc_standards.climate import Climate
-from outlast.engine.methods.failure_times.details import SignificanceTest
 from outlast.engine.methods.failure_times.projection import project
 from outlast.engine.methods.failure_times.stored import check_times, locate
 from outlast.engine.questions import required_failure
 from outlast.engine.refusal import Refusal
+from outlast.engine.results import SignificanceTest
 
 NO_SCATTER = 1e-9
 

@@ -18,7 +18,9 @@ from outlast.engine.methods.ecma_396.standard import (
 )
 from outlast.engine.refusal import Refusal
 from outlast.engine.requests import AnalysisRequest
-from outlast.engine.schema import Count, Input, Name, NonNegative
+from outlast.engine.schema import WHOLE, Input, Name, NonNegative
+
+_MOST_CONTROLS = 10_000
 
 
 class ControlReading(Input):
@@ -54,9 +56,11 @@ class Ecma396Request(AnalysisRequest):
     """The plan to check the test against. The default is the stricter that it meets, or else the nearer."""
     recording_speed: Name | None = None
     """The speed at which the discs were recorded, such as `8x`. The standard's report must state it."""
-    control_readings: list[AnyControlReading] = Field(default_factory=list, max_length=10_000)
+    control_readings: list[AnyControlReading] = Field(default_factory=list, max_length=_MOST_CONTROLS)
     """The control disc's readings in the order in which they were taken, as objects or plain numbers."""
-    control_baseline: Annotated[Count, Field(ge=CONTROL_BASELINE)] | None = None
+    control_baseline: (
+        Annotated[int, Field(strict=True, ge=CONTROL_BASELINE, le=_MOST_CONTROLS), WHOLE] | None
+    ) = None
     """How many of the first control readings set their mean and σ. The default is 5, or all at time 0."""
 
 

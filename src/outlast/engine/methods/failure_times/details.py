@@ -9,28 +9,9 @@ from outlast.engine.data import Lifetimes
 from outlast.engine.definition import Definition, Failure
 from outlast.engine.methods.failure_times.sample import STATUS_NAMES
 from outlast.engine.refusal import Refusal
-from outlast.engine.results import ResultWarning, Section, Table
+from outlast.engine.results import ResultWarning, Section, SignificanceTest, Table
 from outlast.engine.schema import Output
 from outlast.engine.wording import condition_words
-
-
-class SignificanceTest(Output):
-    """A test of one assumption of the model."""
-
-    kind: Literal["likelihood_ratio", "f", "bartlett"]
-    """The kind of statistic."""
-    statistic: float
-    """Its value."""
-    degrees_of_freedom: int
-    """The number of parameters that the assumption saves."""
-    p_value: float
-    """The chance of a statistic this large if the assumption holds."""
-
-    @property
-    def words(self) -> str:
-        name = {"likelihood_ratio": "likelihood ratio", "f": "F =", "bartlett": "Bartlett's statistic"}
-        degrees = f"{self.degrees_of_freedom} degree{'' if self.degrees_of_freedom == 1 else 's'}"
-        return f"{name[self.kind]} {self.statistic:.3g} on {degrees} of freedom"
 
 
 class FailureTime(Output):

@@ -175,9 +175,9 @@ class HierarchicalFit(LikelihoodFit[HierarchicalRequest]):
         details = HierarchicalDetails(
             model=self.structure.model,
             tried=self.tried,
-            checks=self.checks,
+            **dict(self.checks),
             quadrature_nodes=self.solution.order or None,
-            cells=self.paths.cell_factors(required_failure(self.request.failure)),
+            acceleration_factors=self.paths.cell_factors(required_failure(self.request.failure)),
             specimens=self.paths.specimen_paths(),
         )
         warnings = [

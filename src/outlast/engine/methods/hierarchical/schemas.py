@@ -1,6 +1,6 @@
 """The request and the result of the `hierarchical` method."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from outlast.engine.acceleration import CellFactor
 from outlast.engine.definition import Definition
@@ -11,6 +11,7 @@ from outlast.engine.paths.model import PathModel
 from outlast.engine.paths.sections import path_sections
 from outlast.engine.requests import IntervalRequest
 from outlast.engine.results import Details, Result, Section
+from outlast.engine.schema import USUAL_DEFAULT
 
 
 class HierarchicalRequest(IntervalRequest):
@@ -20,28 +21,26 @@ class HierarchicalRequest(IntervalRequest):
     """The method of analysis."""
     model: PathModel = PathModel()
     """The path, the stress relations and the random effects."""
-    estimator: Literal["lindstrom_bates", "maximum_likelihood"] = "lindstrom_bates"
-    """The linearised likelihood or the exact one. With bounded readings the default is the exact one."""
+    estimator: Annotated[Literal["lindstrom_bates", "maximum_likelihood"], USUAL_DEFAULT] = "lindstrom_bates"
+    """The linearised likelihood, which is the default, or the exact one, which is for bounded readings."""
 
 
-class HierarchicalDetails(Details):
+class HierarchicalDetails(PathChecks, Details):
     """The model as it was fitted, its checks, and each specimen's own path."""
 
     model: PathModel
     """The model that was fitted, with what `auto` chose."""
     tried: list[TriedModel]
     """The models that `auto` fitted, the best first."""
-    checks: PathChecks
-    """The tests behind the warnings."""
     quadrature_nodes: int | None
     """The nodes along each random effect in the exact likelihood; `null` for `lindstrom_bates`."""
-    cells: list[CellFactor]
-    """Each test cell's acceleration factor on life."""
+    acceleration_factors: list[CellFactor]
+    """How much faster each test cell ages than the use condition."""
     specimens: list[SpecimenPath]
     """Each specimen's own parameters."""
 
     def sections(self, definition: Definition) -> list[Section]:
-        return path_sections(definition, self.model, self.tried, self.checks, self.cells)
+        return path_sections(definition, self.model, self.tried, self, self.acceleration_factors)
 
 
 class HierarchicalResult(Result):

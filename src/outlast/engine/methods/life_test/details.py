@@ -4,13 +4,12 @@ from outlast.engine.acceleration import CellFactor
 from outlast.engine.definition import Definition
 from outlast.engine.methods.failure_times.details import (
     FailureTime,
-    SignificanceTest,
     failure_times_section,
     tests_section,
 )
 from outlast.engine.methods.failure_times.projection import Projection
 from outlast.engine.methods.life_test.request import DistributionName, Source
-from outlast.engine.results import Details, Result, Section, Table
+from outlast.engine.results import Details, Result, Section, SignificanceTest, Table
 from outlast.engine.schema import Output
 from outlast.engine.wording import condition_words
 

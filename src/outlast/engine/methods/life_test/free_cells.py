@@ -6,10 +6,10 @@ import numpy as np
 
 from outlast.engine.arrays import Floats
 from outlast.engine.cautions import likelihood_ratio_p_value
-from outlast.engine.methods.failure_times.details import SignificanceTest
 from outlast.engine.methods.failure_times.distributions import Distribution
 from outlast.engine.methods.life_test.estimation import Spread, estimate
 from outlast.engine.methods.life_test.likelihood import Samples, log_probability
+from outlast.engine.results import SignificanceTest
 
 _MOST_CELLS = 60
 
