@@ -3,6 +3,7 @@
 from typing import Any
 
 from outlast.engine.fit import Fit
+from outlast.engine.methods.bayesian import BayesianFit
 from outlast.engine.methods.ecma_396 import Ecma396Fit
 from outlast.engine.methods.hierarchical import HierarchicalFit
 from outlast.engine.methods.iso_10995 import Iso10995Fit
@@ -11,6 +12,7 @@ from outlast.engine.methods.process import ProcessFit
 
 METHODS: dict[str, type[Fit[Any]]] = {
     "hierarchical": HierarchicalFit,
+    "bayesian": BayesianFit,
     "process": ProcessFit,
     "life_test": LifeTestFit,
     "ecma_396": Ecma396Fit,

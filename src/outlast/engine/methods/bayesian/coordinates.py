@@ -1,0 +1,84 @@
+"""Maps from the whole line onto a parameter's range.
+
+Those with an end go through the normal distribution function. A posterior that piles up against the end,
+as that of a variance near zero does, then has a normal tail there and not an exponential one.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from outlast.engine.arrays import Floats
+from outlast.engine.methods.bayesian.priors import Distribution, Lognormal
+from outlast.engine.methods.bayesian.ranges import quantile_within
+
+
+class Coordinate(ABC):
+    @abstractmethod
+    def value(self, z: Floats) -> tuple[Floats, Floats]:
+        """The parameter, and ln of its derivative by z, less a constant."""
+
+    @abstractmethod
+    def position(self, value: float) -> float:
+        """The z of a value, or of the nearest one that is inside the range."""
+
+
+@dataclass(frozen=True)
+class Line(Coordinate):
+    unit: float
+
+    def value(self, z: Floats) -> tuple[Floats, Floats]:
+        return self.unit * z, np.zeros_like(z)
+
+    def position(self, value: float) -> float:
+        return value / self.unit
+
+
+class Logarithm(Coordinate):
+    def value(self, z: Floats) -> tuple[Floats, Floats]:
+        return np.exp(z), z
+
+    def position(self, value: float) -> float:
+        return float(np.log(max(value, 1e-100)))
+
+
+@dataclass(frozen=True)
+class HalfLine(Coordinate):
+    """A standard normal z gives an exponential value with mean `unit`."""
+
+    unit: float
+
+    def value(self, z: Floats) -> tuple[Floats, Floats]:
+        standard = -special.log_ndtr(-z)
+        return self.unit * standard, standard - z**2 / 2
+
+    def position(self, value: float) -> float:
+        return -float(special.ndtri_exp(-max(value / self.unit, 1e-150)))
+
+
+@dataclass(frozen=True)
+class Span(Coordinate):
+    """A standard normal z gives a uniform value."""
+
+    lower: float
+    upper: float
+
+    def value(self, z: Floats) -> tuple[Floats, Floats]:
+        return self.lower + (self.upper - self.lower) * special.ndtr(z), -(z**2) / 2
+
+    def position(self, value: float) -> float:
+        share = (value - self.lower) / (self.upper - self.lower)
+        return float(special.ndtri(share if 0 < share < 1 else np.clip(share, 0.05, 0.95)))
+
+
+def coordinate_for(prior: Distribution, limits: tuple[float, float]) -> Coordinate:
+    lower, upper = max(prior.support[0], limits[0]), min(prior.support[1], limits[1])
+    if np.isfinite(upper):
+        return Span(lower, upper)
+    if isinstance(prior, Lognormal):
+        return Logarithm()
+    if np.isfinite(lower):
+        return HalfLine(quantile_within(prior, limits, 0.999))
+    return Line(prior.quantile(0.75) - prior.quantile(0.25))

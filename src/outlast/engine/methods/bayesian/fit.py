@@ -1,0 +1,330 @@
+"""The `bayesian` method."""
+
+import json
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from outlast.engine import intervals
+from outlast.engine.analysis import Context, Pulse, no_pulse
+from outlast.engine.arrays import Bundle, Floats, finite, join, nest, stream, unnest
+from outlast.engine.charts.chart import Chart, Charts
+from outlast.engine.charts.common import common_charts
+from outlast.engine.charts.parts import middle_quantile
+from outlast.engine.data import Dataset
+from outlast.engine.definition import Failure
+from outlast.engine.fit import Description, Fit
+from outlast.engine.intervals import Bounds
+from outlast.engine.life import Exposure, Life, Target
+from outlast.engine.methods.bayesian import charts, convergence, predictive, sensitivity, specification
+from outlast.engine.methods.bayesian.defaults import with_defaults
+from outlast.engine.methods.bayesian.draws import Draws
+from outlast.engine.methods.bayesian.findings import likelihood_findings, sampling_warnings, tail_warnings
+from outlast.engine.methods.bayesian.priors import AnyPrior, Prior
+from outlast.engine.methods.bayesian.sampling import Preparation, prepare, run_chain
+from outlast.engine.methods.bayesian.schemas import (
+    Alternative,
+    BayesianDetails,
+    BayesianRequest,
+    BayesianResult,
+    ChainSummary,
+    Convergence,
+    StatedPrior,
+)
+from outlast.engine.methods.bayesian.space import Space
+from outlast.engine.methods.bayesian.stand_in import StandIn
+from outlast.engine.paths import warm_up
+from outlast.engine.paths.choice import TriedModel
+from outlast.engine.paths.estimation import estimate, without_data
+from outlast.engine.paths.findings import PathChecks, model_warnings
+from outlast.engine.paths.fitted import FittedPaths
+from outlast.engine.paths.lives import PathLives, on_inspections
+from outlast.engine.paths.model import PathModel
+from outlast.engine.paths.outlook import THETAS, failure_times
+from outlast.engine.paths.population import HORIZON
+from outlast.engine.paths.problem import Problem
+from outlast.engine.paths.scales import check_readings
+from outlast.engine.paths.structure import Structure
+from outlast.engine.questions import exposures_of, required_failure
+from outlast.engine.remaining_life import Outlook
+from outlast.engine.requests import Question
+from outlast.engine.results import FitStatistics, IntervalSummary, Parameter, Prediction, Table
+
+_PREPARATION_PURPOSE, _CHECK_PURPOSE = 3, 4
+_PRIORS = TypeAdapter(dict[str, Prior])
+_NOT_CONVERGED = "The chains have not converged, so do not rely on these figures."
+
+
+@dataclass(frozen=True, eq=False)
+class Variant:
+    """One set of priors, the defaults included, and what its chains start from."""
+
+    priors: dict[str, AnyPrior]
+    prepared: Preparation
+
+
+class BayesianFit(Fit[BayesianRequest]):
+    """Its units are the chains under the priors, and then those under each alternative.
+
+    `theta` is the centre of the posterior. With every parameter pinned there are no variants and no chains.
+    """
+
+    request_type = BayesianRequest
+    result_type = BayesianResult
+    title = "Bayesian degradation paths"
+
+    def __init__(
+        self,
+        data: Dataset,
+        request: BayesianRequest,
+        problem: Problem,
+        tried: list[TriedModel],
+        variants: list[Variant],
+    ) -> None:
+        super().__init__(data, request)
+        self.problem, self.structure, self.tried, self.variants = problem, problem.structure, tried, variants
+        self.paths = _centre(data, problem, variants[0].prepared if variants else None)
+        self.theta = self.paths.theta
+        self.lives = PathLives(self.structure, self.theta)
+
+    @classmethod
+    def check(cls, data: Dataset, request: BayesianRequest, context: Context) -> BayesianRequest:
+        return specification.checked(data, request, context.limits)
+
+    @classmethod
+    def start(cls, data: Dataset, request: BayesianRequest, context: Context) -> Self:
+        failure, model, tried = required_failure(request.failure), request.model, []
+        if model.path == "auto":
+            chooser = StandIn(data, model, request.priors, failure)
+            choice = chooser.choose(partial(specification.check_structure, data, request), context.pulse)
+            model, tried = chooser.whole(choice.problem.structure).model, choice.tried
+        problem = _problem(data, request, model)
+        check_readings(data.readings, problem.structure.scale)
+        variants = []
+        for index, given in enumerate(specification.prior_sets(request) if problem.structure.size else []):
+            stand_in = StandIn(data, model, given, failure).fit(context.pulse)
+            priors = with_defaults(problem, given, stand_in)
+            random = stream(request.seed or 0, index, _PREPARATION_PURPOSE)
+            variants.append(
+                Variant(priors, prepare(Space(problem, priors, given), stand_in, random, context.pulse))
+            )
+        return cls(data, request, problem, tried, variants)
+
+    def save(self) -> Bundle:
+        described = {
+            "model": self.structure.model.model_dump_json(),
+            "tried": json.dumps([each.model_dump() for each in self.tried]),
+            "priors": json.dumps([_PRIORS.dump_python(each.priors) for each in self.variants]),
+        }
+        saved: Bundle = {name: np.asarray(text) for name, text in described.items()}
+        for index, variant in enumerate(self.variants):
+            saved |= nest(str(index), variant.prepared.save())
+        return saved
+
+    @classmethod
+    def restore(cls, data: Dataset, request: BayesianRequest, saved: Bundle, context: Context) -> Self:
+        problem = _problem(data, request, PathModel.model_validate_json(str(saved["model"])))
+        tried = [TriedModel.model_validate(each) for each in json.loads(str(saved["tried"]))]
+        variants = [
+            Variant(_PRIORS.validate_python(priors), Preparation.restore(unnest(str(index), saved)))
+            for index, priors in enumerate(json.loads(str(saved["priors"])))
+        ]
+        return cls(data, request, problem, tried, variants)
+
+    @classmethod
+    def warm_up(cls) -> None:
+        warm_up.warm_up()
+
+    @property
+    def units(self) -> int:
+        return self.request.sampler.chains * len(self.variants)
+
+    def shards(self, pulse: Pulse = no_pulse) -> list[range]:
+        return [range(unit, unit + 1) for unit in range(self.units)]
+
+    def run(self, units: range, pulse: Pulse) -> Bundle:
+        sampler, chains = self.request.sampler, list[Bundle]()
+        for unit in units:
+            index, random = unit // sampler.chains, stream(self.request.seed or 0, unit)
+            prepared = self.variants[index].prepared
+            chains.append(
+                run_chain(self._space(index), prepared, sampler, random, lambda _: pulse(len(chains)))
+            )
+            pulse(len(chains))
+        return join(chains)
+
+    def _space(self, index: int = 0) -> Space:
+        return Space(self.problem, self.variants[index].priors, specification.prior_sets(self.request)[index])
+
+    @property
+    def posterior(self) -> Draws:
+        chains = self.draws["thetas"][: self.request.sampler.chains] if self.variants else np.empty((1, 1, 0))
+        return Draws(self.structure, self.lives, chains)
+
+    @property
+    def label(self) -> str:
+        return f"a Bayesian {'hierarchical' if self.structure.random else 'pooled'} {self.paths.words}"
+
+    def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
+        return self.lives.life(thetas, exposure, failure)
+
+    def life_bounds(self, target: Target, confidence: float) -> Bounds:
+        if not self.variants:
+            return Bounds.absent(self.true_figures(target))
+        return on_inspections(intervals.equal_tailed(self.posterior.figures(target), confidence), target)
+
+    def true_figures(self, target: Target) -> Floats:
+        return on_inspections(Bounds.absent(super().true_figures(target)), target).estimate
+
+    def parameter_table(self) -> dict[str, Parameter]:
+        return self.posterior.parameter_table(self.request.confidence)
+
+    def interval_summary(self) -> IntervalSummary:
+        if not self.variants:
+            return IntervalSummary(kind="none")
+        return IntervalSummary(kind="credible", replicates=len(self.posterior.thetas))
+
+    def predict(self, question: Question) -> Prediction:
+        prediction = super().predict(question)
+        warnings = tail_warnings(prediction.interval.replicates, question.confidence) + prediction.warnings
+        return prediction.model_copy(update={"warnings": warnings})
+
+    def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
+        self.paths.check_question(exposures, failure)
+
+    def simulate(self, design: Dataset, random: np.random.Generator) -> Dataset:
+        return self.paths.simulate(design, random)
+
+    def plausible_thetas(self, count: int, random: np.random.Generator) -> Floats:
+        thetas = self.posterior.thetas
+        return np.asarray(thetas[random.choice(len(thetas), count, replace=count > len(thetas))])
+
+    def failure_times(self, outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Floats]:
+        return failure_times(self.structure, self.plausible_thetas(THETAS, random), outlook, random)
+
+    def convergence(self) -> dict[str, Convergence]:
+        posterior, request = self.posterior, self.request
+        if not self.variants:
+            return {}
+        exposure = exposures_of(self.data.definition, request)[0]
+        life = posterior.figures(Target(exposure, request.failure, (middle_quantile(request),)))
+        life = np.clip(np.nan_to_num(life, nan=HORIZON), -HORIZON, HORIZON).reshape(
+            posterior.chains.shape[:2]
+        )
+        # A life that is infinite in every draw has nothing to converge to.
+        return convergence.convergence_of(posterior.varying | ({"life": life} if np.ptp(life) else {}))
+
+    def describe(self) -> Description:
+        readings, table = self.data.readings, self.convergence()
+        alternatives = [self._alternative(index) for index in range(1, len(self.variants))]
+        fault = convergence.shortcoming(table)
+        checks, predicted, warnings, priors, order = PathChecks(), [], [], {}, 1
+        if self.variants:
+            space, prepared = self._space(), self.variants[0].prepared
+            checks, found = likelihood_findings(self.data, space, required_failure(self.request.failure))
+            predicted = predictive.predictive_checks(self.problem, *self._replicates())
+            warnings = [
+                *sampling_warnings(fault, self.request.sampler, alternatives, prepared.quadrature_error),
+                *sensitivity.alternative_warnings(alternatives),
+                *sensitivity.default_warnings(space, self.posterior.thetas),
+                *found,
+                *predictive.predictive_warnings(predicted),
+            ]
+            priors = {
+                name: StatedPrior(
+                    prior=prior, default=name not in space.given, centred=space.is_centred(name)
+                )
+                for name, prior in space.priors.items()
+            }
+            order = prepared.order
+        details = BayesianDetails(
+            model=self.structure.model,
+            tried=self.tried,
+            priors=priors,
+            converged=fault is None,
+            convergence=table,
+            chains=[
+                ChainSummary(thinning=self.draws["thinning"][unit], acceptance=self.draws["acceptance"][unit])
+                for unit in range(min(self.units, self.request.sampler.chains))
+            ],
+            quadrature_nodes=order if order > 1 else None,
+            predictive_checks=predicted,
+            **dict(checks),
+            alternatives=alternatives,
+            acceleration_factors=self.paths.cell_factors(required_failure(self.request.failure)),
+            specimens=self.paths.specimen_paths(),
+        )
+        r_hat, ess = convergence.extremes(table) if table else (np.nan, np.nan)
+        statistics = FitStatistics(
+            free_parameters=self.theta.size,
+            specimens=len(readings.specimens),
+            readings=len(readings),
+            max_r_hat=finite(r_hat),
+            min_ess=finite(ess),
+        )
+        warnings += model_warnings(self.paths, self.tried)
+        return Description(statistics, details, warnings, _NOT_CONVERGED if fault else None)
+
+    def _alternative(self, index: int) -> Alternative:
+        request, chains = self.request, self.request.sampler.chains
+        other = type(self)(self.data, request, self.problem, self.tried, [self.variants[index]])
+        other.draws = {name: rows[index * chains : (index + 1) * chains] for name, rows in self.draws.items()}
+        targets = [
+            Target(exposure, request.failure, tuple(request.quantiles or [0.5]))
+            for exposure in exposures_of(self.data.definition, request)
+        ]
+        shifts = [
+            sensitivity.life_shift(
+                *(each.life_bounds(target, sensitivity.SHIFT_CONFIDENCE) for each in (self, other))
+            )
+            for target in targets
+        ]
+        return Alternative(
+            priors=request.alternative_priors[index - 1],
+            parameters=other.parameter_table(),
+            life=other.predict(request).life,
+            life_shift=finite(max(shifts)),
+            converged=convergence.shortcoming(other.convergence()) is None,
+        )
+
+    def _replicates(self) -> tuple[Floats, np.random.Generator]:
+        thetas = self.posterior.thetas
+        rows = np.linspace(0, len(thetas) - 1, predictive.REPLICATES).astype(np.int64)
+        return thetas[rows], stream(self.request.seed or 0, 0, _CHECK_PURPOSE)
+
+    def charts(self) -> Charts:
+        def predicted() -> Chart:
+            tests = predictive.replicated_values(self.problem, *self._replicates())
+            return charts.predictive_chart(self.data, self.structure.scale, tests)
+
+        own: Charts = {
+            "predictive": predicted,
+            "traces": lambda: charts.traces_chart(self.posterior.varying),
+            "autocorrelation": lambda: charts.autocorrelation_chart(self.posterior.varying),
+        }
+        return self.paths.charts(self.request.failure) | common_charts(self) | (own if self.variants else {})
+
+    def draws_table(self) -> Table:
+        if not self.variants:
+            raise self.unsupported("draws, because every parameter is pinned")
+        return self.posterior.table()
+
+    def residuals_table(self) -> Table:
+        if not len(self.data.readings):
+            raise self.unsupported("residuals")
+        return self.paths.residuals_table()
+
+
+def _problem(data: Dataset, request: BayesianRequest, model: PathModel) -> Problem:
+    return Problem(Structure(data.definition, model, required_failure(request.failure).sign), data.readings)
+
+
+def _centre(data: Dataset, problem: Problem, prepared: Preparation | None) -> FittedPaths:
+    if prepared:
+        return FittedPaths(data, problem, prepared.theta, prepared.effects, prepared.shifts)
+    exact = bool(data.readings.status.any())
+    solution = estimate(problem, exact) if len(data.readings) else without_data(problem)
+    return FittedPaths(data, problem, solution.theta, solution.effects, solution.shifts)

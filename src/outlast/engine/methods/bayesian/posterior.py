@@ -1,0 +1,61 @@
+"""The posterior density, with the random effects integrated out."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from outlast.engine.analysis import Pulse
+from outlast.engine.arrays import Floats
+from outlast.engine.methods.bayesian.space import Space
+from outlast.engine.paths.marginal import Marginal
+
+FIRST_ORDER = 5
+_ORDERS = (3, 5, 7, 10, 14, 20, 28)
+_MOST_NODES = 700
+_TOLERANCE = 0.02
+"""An error that varies this much moves no posterior mean by more than this many standard deviations."""
+_READINGS_PER_PULSE = 400_000
+
+
+class Posterior:
+    """`effects` and `shifts` need only be near their modes. It serves one thread."""
+
+    def __init__(self, space: Space, effects: Floats, shifts: Floats, order: int, pulse: Pulse) -> None:
+        self.space = space
+        self.marginal = Marginal(space.problem, space.problem.values, effects, shifts, order)
+        self.pulse = pulse
+
+    def log_density(self, z: Floats) -> Floats:
+        """Less a constant; −∞ where the model is impossible."""
+        problem, heights = self.space.problem, np.empty(len(z))
+        passes = max(self.marginal.order**self.marginal.dimensions / 5, 1) * (15 if problem.batches else 1)
+        step = max(1, int(_READINGS_PER_PULSE / (passes * len(problem.readings))))
+        for first in range(0, len(z), step):
+            self.pulse(0)
+            places = self.space.places(z[first : first + step])
+            likelihood = self.marginal.log_likelihood(np.nan_to_num(places.thetas), places.scatter)
+            heights[first : first + step] = places.log_prior + likelihood
+        return heights
+
+    def choose_order(self, z: Floats) -> float:
+        """Use the lowest order of quadrature that the next confirms at these draws. Returns their disagreement.
+
+        An error that is the same everywhere cancels, so only its scatter counts.
+        """
+        marginal = self.marginal
+        if not marginal.dimensions:
+            marginal.use_order(1)
+            return 0.0
+        orders = [order for order in _ORDERS if order**marginal.dimensions <= _MOST_NODES]
+        marginal.use_order(orders[0])
+        lower, gap = self.log_density(z), 0.0
+        for order, higher_order in pairwise(orders):
+            marginal.use_order(higher_order)
+            higher = self.log_density(z)
+            both = np.isfinite(lower) & np.isfinite(higher)
+            gap = float(np.std(higher[both] - lower[both])) if both.any() else 0.0
+            if gap < _TOLERANCE:
+                marginal.use_order(order)
+                break
+            lower = higher
+        return gap
