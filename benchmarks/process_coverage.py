@@ -1,6 +1,7 @@
 """How often the default interval holds the true life, on the simulated LED test of Tseng and Peng.
 
-Run it with `python -m benchmarks.process_coverage [experiments] [replicates]`; it takes some minutes.
+Run it with `python -m benchmarks.process_coverage [experiments] [replicates]`. The manual's
+figures are of 1000 experiments.
 """
 
 import sys
@@ -26,7 +27,7 @@ def experiment(seed, replicates):
     )
 
 
-def main(experiments=1000, replicates=499):
+def main(experiments=200, replicates=499):
     truth = lives(simulated.fit(Dataset.of(LED), model={**LED_MODEL, "fixed": LED_TRUTH}))[:, 0]
     first = experiment(1, 2000)
     print("The first simulated test, with 2,000 replicates:")

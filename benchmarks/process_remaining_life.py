@@ -1,6 +1,6 @@
 """How often 90% intervals for remaining life hold the true failure time of simulated specimens.
 
-Run it with `python -m benchmarks.process_remaining_life [specimens]`; it takes some minutes.
+Run it with `python -m benchmarks.process_remaining_life [specimens]`. The manual's figures are of 2000.
 """
 
 import sys
@@ -8,7 +8,7 @@ import sys
 from tests.engine.methods.process.field import CASES, READINGS, held_and_widths
 
 
-def main(specimens=2000):
+def main(specimens=200):
     for name, case in CASES.items():
         held, widths = held_and_widths(specimens, **case)
         figures = zip(READINGS, held, widths, strict=True)

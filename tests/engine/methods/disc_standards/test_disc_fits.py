@@ -54,6 +54,8 @@ def test_a_disc_that_cannot_be_projected_is_named(method, values, status, code):
         ([(cell, time) for cell in CELLS[::2] for time in (500, 600)], "single_stress_level"),
         ([(cell, 500 + index) for index, cell in enumerate(CELLS)], "no_noise"),
         ([(cell, 500 + index, 20) for index, cell in enumerate(CELLS)], "no_noise"),
+        ([(cell, 500 * 2**index, 20) for index, cell in enumerate([*CELLS, (75, 70)])], "no_noise"),
+        ([((level, level), time) for level in (65, 75, 85) for time in (500, 600)], "confounded_stresses"),
         ([(cell, (500, None), 20) for cell in CELLS], "censored_lifetimes"),
         ([(cell, time) for cell in CELLS for time in (-5, 600)], "impossible_time"),
         ([(cell, time, 10**6) for cell in CELLS for time in (500, 600)], "limit_exceeded"),

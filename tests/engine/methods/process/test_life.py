@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from outlast.engine import runner
+from outlast.engine.data import Dataset, Readings
 from outlast.engine.life import Exposure, Target
 from outlast.engine.likelihood_fit import LikelihoodFit
 from outlast.engine.refusal import Refusal
@@ -173,6 +174,33 @@ def test_a_tested_specimen_and_one_unlike_the_test():
     assert ages(tested) == pytest.approx(ages(again), rel=0.03)
     assert not again.warnings
     assert "outlying_specimen" in codes(remaining(analysis, [0, 50, 100], [1, 0.85, 0.7]))
+
+
+@pytest.mark.parametrize(("count", "pace", "warnings"), [(300, 1, set()), (20, 2, {"outlying_specimen"})])
+def test_a_specimen_that_outweighs_the_test_is_as_if_it_had_been_in_it(count, pace, warnings):
+    test = oven_data("wiener", per_cell=5).readings
+    times = np.linspace(0, 12_000, count + 1)
+    progress = pace * oven_rate(25) * times[None, :] ** 0.8
+    values = 1 - wear_paths("wiener", progress, 0.05, np.random.default_rng(4))[0]
+    new = remaining(fit(Dataset.of(OVEN, test)), times, values, stress={"temperature": 25})
+    joined = Readings.from_rows(
+        [test.specimens[owner] for owner in test.owner] + ["new"] * len(times),
+        np.append(test.time, times),
+        np.append(test.value, values),
+        np.vstack((test.stress[test.owner], np.full((len(times), 1), 25.0))),
+    )
+    tested = fit(Dataset.of(OVEN, joined)).remaining_life(RemainingLifeRequest(specimen="new"))
+    assert ages(new) == pytest.approx(ages(tested), rel=0.06)
+    assert codes(new) <= warnings
+
+
+def test_a_specimen_that_wears_too_fast_is_named_and_keeps_an_interval():
+    times = np.linspace(0, 400, 21)
+    progress = 4 * oven_rate(60) * times[None, :] ** 0.8
+    values = 1 - wear_paths("wiener", progress, 0.05, np.random.default_rng(4))[0]
+    found = remaining(fit(oven_data("wiener", per_cell=5)), times, values, stress={"temperature": 60})
+    assert found.remaining_life.upper > 1.5 * found.remaining_life.lower
+    assert ["wears faster" in warning.message for warning in found.warnings] == [True]
 
 
 def test_a_field_specimen_is_divided_by_its_own_start():

@@ -40,6 +40,10 @@ def disc_lifetimes(data: Dataset, failure: Failure | None, most: int) -> Lifetim
     return replace(stored.take(rows), count=np.ones(len(rows), dtype=np.int64))
 
 
+def _are_parallel(columns: Floats) -> bool:
+    return bool(np.linalg.matrix_rank(columns / np.linalg.norm(columns, axis=0), tol=1e-7) < columns.shape[1])
+
+
 @dataclass(frozen=True, eq=False)
 class Discs:
     lifetimes: Lifetimes
@@ -121,12 +125,20 @@ class Discs:
                 if name == climate.humidity:
                     detail += " ECMA-396's `harsh` storage needs one humidity only, 80%."
                 raise Refusal("single_stress_level", detail, f"stresses.{name}")
-        if np.linalg.matrix_rank(spread / np.linalg.norm(spread, axis=0), tol=1e-7) < spread.shape[1]:
+        # In cells such as 65/65, 75/75 and 85/85 only the bend of 1/kelvin would tell the two apart.
+        in_kelvin = np.column_stack((1 / self.design[:, 1] - 1 / self.design[0, 1], spread[:, 1:]))
+        if _are_parallel(spread) or _are_parallel(in_kelvin):
             detail = (
                 f"'{climate.humidity}' moves together with '{climate.temperature}' in the test cells, so "
                 "their effects cannot be told apart. Add a cell that varies one alone."
             )
             raise Refusal("confounded_stresses", detail, f"stresses.{climate.humidity}")
+        if len(self) > len(self.design) and max(map(np.ptp, self.by_cell)) < NO_SCATTER:
+            detail = (
+                "In every cell all discs have the same failure time, so the spread between discs cannot be "
+                "estimated. Give each disc's own time, and not a cell's typical one with a `count`."
+            )
+            raise Refusal("no_noise", detail)
         if self.freedom < 1 or self.sigma < NO_SCATTER:
             detail = (
                 f"The {len(self):,} failure times fit the stress relation with no scatter at all, so the "

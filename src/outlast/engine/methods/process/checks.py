@@ -77,7 +77,8 @@ def check_failure(failure: Failure, frame: Frame) -> None:
     if frame.distance(failure, np.array(frame.intercept)) <= 0:
         detail = (
             f"Paths start at {frame.intercept:g}, so they have failed from the start. Check the threshold "
-            "and its direction. If there are no readings at time 0, pin `intercept` to where paths start."
+            "and its direction. If there are no readings at time 0, pin `intercept` to where paths start, or "
+            'for output that falls from 1 set `"process": "diffusion"`.'
         )
         raise Refusal("failed_at_start", detail, "failure.threshold")
 

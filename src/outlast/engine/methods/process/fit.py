@@ -17,7 +17,7 @@ from outlast.engine.definition import Definition, Failure
 from outlast.engine.fit import Description, Evidence
 from outlast.engine.life import Exposure, Life, Target
 from outlast.engine.likelihood_fit import LikelihoodFit, digest
-from outlast.engine.methods.process import charts, checks, lives, prognosis
+from outlast.engine.methods.process import charts, checks, lives, newcomer, prognosis
 from outlast.engine.methods.process.description import describe, residuals_table
 from outlast.engine.methods.process.details import ProcessResult
 from outlast.engine.methods.process.dispersion import DispersionProfile
@@ -41,8 +41,9 @@ from outlast.engine.methods.process.simulation import simulate_readings
 from outlast.engine.methods.process.steps import Frame, Steps
 from outlast.engine.parameters import Kind
 from outlast.engine.questions import exposures_of, required_failure
-from outlast.engine.remaining_life import Outlook
-from outlast.engine.results import Table
+from outlast.engine.remaining_life import Outlook, remaining_life
+from outlast.engine.requests import RemainingLifeRequest
+from outlast.engine.results import RemainingLife, ResultWarning, Table
 
 # A replicate is then within 0.015 standard errors, even before its last step.
 _REFIT_TOLERANCE = 1e-4
@@ -189,19 +190,27 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
             own[:] = np.clip(own, *layout.bounds)
         return thetas
 
-    def failure_times(self, outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Floats]:
+    def remaining_life(self, request: RemainingLifeRequest) -> RemainingLife:
+        warnings: list[ResultWarning] = []
+
+        def failure_times(outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Floats]:
+            readings, steps = outlook.readings, self._steps_of(outlook)
+            thetas = self.plausible_thetas(prognosis.draw_count(len(readings)), random)
+            weights = np.ones(len(thetas))
+            if outlook.position is None and len(steps.timeline):
+                likelihood = self.fitted.likelihood(readings, steps)
+                warnings.extend(newcomer.outlier_warnings(likelihood, thetas))
+                thetas, weights = newcomer.updated(likelihood, thetas, random)
+            return prognosis.failure_times(self.fitted, thetas, outlook, steps, random), weights
+
+        answer = remaining_life(self.data, self.request, request, self.check_question, failure_times)
+        return answer.model_copy(update={"warnings": warnings + answer.warnings})
+
+    def _steps_of(self, outlook: Outlook) -> Steps:
         readings, frame = outlook.readings, self.fitted.frame
-        is_new = outlook.position is None
-        if is_new and (readings.value[readings.time == 0] != frame.intercept).any():
+        if outlook.position is None and (readings.value[readings.time == 0] != frame.intercept).any():
             frame = replace(frame, noisy_start=True)
-        steps = checks.checked_steps(readings, self.request.model, frame)
-        thetas = self.plausible_thetas(prognosis.draw_count(len(readings)), random)
-        weights = np.ones(len(thetas))
-        if is_new and len(steps.timeline):
-            # The fit has not seen these readings, and they say something of the parameters too.
-            values = np.nan_to_num(self.fitted.likelihood(readings, steps).values(thetas), nan=-1e300)
-            weights = np.exp(values - values.max())
-        return prognosis.failure_times(self.fitted, thetas, outlook, steps, random), weights
+        return checks.checked_steps(readings, self.request.model, frame)
 
     def evidence(self) -> Evidence | None:
         readings, timeline = self.data.readings, self.steps.timeline
