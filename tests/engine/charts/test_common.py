@@ -44,7 +44,7 @@ def test_bands_pass_through_the_intervals_of_the_table(kind):
     band = only(charts["reliability"]().panels[0], "band")
     for each in quantiles:
         for time, edge in ((each.lower, band.lower), (each.estimate, band.y), (each.upper, band.upper)):
-            assert np.interp(np.log(time), np.log(band.x), edge) == pytest.approx(
+            assert np.interp(np.log(time / 8760), np.log(band.x), edge) == pytest.approx(
                 100 * (1 - each.p), abs=0.01
             )
     median = quantiles[-1]
@@ -59,8 +59,11 @@ def test_curves_of_a_pinned_model_are_its_formula():
     charts = common_charts(pinned())
     panel = charts["reliability"]().panels[0]
     curve = only(panel, "line")
-    assert curve.y == pytest.approx(100 * stats.lognorm.sf(curve.x, 0.5, scale=true_median(25, 5)), abs=0.15)
+    assert curve.y == pytest.approx(
+        100 * stats.lognorm.sf(8760 * curve.x, 0.5, scale=true_median(25, 5)), abs=0.15
+    )
     assert "band" not in {series.kind for series in panel.series}
+    assert [each.x.label for each in charts["reliability"]().panels] == ["Time (years)", "Time (hours)"]
     by_temperature, by_voltage = (only(panel, "line") for panel in charts["life_stress"]().panels)
     assert by_temperature.y == pytest.approx(true_median(by_temperature.x, 5), rel=0.01)
     assert by_voltage.y == pytest.approx(true_median(25, by_voltage.x), rel=0.03)
@@ -76,6 +79,6 @@ def test_the_bootstrap_histogram_counts_the_replicates():
     fit = analyse(simulated_lives(), method="life_test", interval={"replicates": 199})
     panel, median = common_charts(fit)["bootstrap"]().panels[0], runner.conclude(fit).life[0].quantiles[-1]
     assert only(panel, "bars").y.sum() == 199
-    assert [guide.at for guide in panel.guides] == pytest.approx(
+    assert [8760 * guide.at for guide in panel.guides] == pytest.approx(
         [median.lower, median.estimate, median.upper]
     )

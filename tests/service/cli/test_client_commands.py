@@ -43,6 +43,7 @@ def start(tmp_path, *arguments):
         "TMPDIR": str(tmp_path / "temp"),
         "http_proxy": f"http://127.0.0.1:{free_port()}",
         "no_proxy": "",
+        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, filter(None, sys.path))),
         "OUTLAST_DATABASE_URL": f"sqlite:///{tmp_path}/precious.db",
     }
     command = [OUTLAST[0], "-P", *OUTLAST[1:], *map(str, arguments)]
@@ -128,6 +129,16 @@ def test_lifetimes_get_a_life_test_and_names_stay_text(server, tmp_path):
     assert "\x1b" not in done.output
 
 
+def test_fields_are_set_one_by_one_and_a_lone_level_needs_no_flag(server, tmp_path):
+    (tmp_path / "life.csv").write_text("Temp (°C),Hours\n85,10\n85,100\n85,1000\n")
+    settings = ["--set", "model.fixed.scale=0.5", "--set", "note=lot 7", "--set", "interval.kind=none"]
+    done = analyze(tmp_path / "life.csv", *settings, "--json", server=server)
+    sent = json.loads(done.stdout)["request"]
+    assert (sent["model"]["fixed"], sent["note"]) == ({"scale": 0.5}, "lot 7")
+    assert sent["conditions"] == [{"temperature": 85}]
+    assert "only tested level of 'temperature'" in done.stderr
+
+
 def test_a_refused_request_fails_and_leaves_no_experiment_in_the_list(server):
     done = analyze(ISO_CSV, "--threshold", 280, *USE, "--method", "guess", "--name", "Typo", server=server)
     assert (done.exit_code, done.stdout) == (1, "")
@@ -147,6 +158,8 @@ def test_a_missing_key_or_server_is_named(server):
     ("arguments", "words"),
     [
         (USE, "--threshold"),
+        ([], "has failed; and the level of each stress"),
+        (["--set", "media"], "FIELD=VALUE"),
         (["--threshold", "nan", *USE], "finite"),
         (["--threshold", 1, "--use", "temperature=25"], "--use humidity=LEVEL"),
         (["--threshold", 1, "--use", "temprature=25"], "Did you mean 'temperature'"),
@@ -165,4 +178,4 @@ def test_a_wrong_command_is_refused_before_any_work(arguments, words):
 def test_an_ambiguous_file_names_the_option(tmp_path):
     (tmp_path / "a.csv").write_text("time,censored\n5,0\n7,1\n")
     done = analyze(tmp_path / "a.csv")
-    assert (done.exit_code, "--read failed_code=" in done.stderr) == (1, True)
+    assert (done.exit_code, "`--read failed_code=1`" in done.stderr) == (1, True)

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from outlast.engine.definition import Definition
-from outlast.service.files import FileOptions, FileRefusal, read_lifetimes, read_measurements
+from outlast.service.files import FileOptions, FileRefusal, inspect_file, read_lifetimes, read_measurements
 
 PLAIN = Definition()
 HOT = Definition(stresses={"temperature": "celsius"}, use_condition={"temperature": 25})
@@ -28,6 +28,10 @@ def readings(content, definition=PLAIN, max_rows=10**6, **options):
 
 def lifetimes(content, definition=PLAIN, **options):
     return read_lifetimes(as_bytes(content), definition, FileOptions(**options), 10**6)
+
+
+def inspect(content, **options):
+    return inspect_file(as_bytes(content), FileOptions(**options))
 
 
 def refusal(content, definition=PLAIN, read=readings, **options):

@@ -1,12 +1,8 @@
 import pytest
 
-from outlast.service.files import FileOptions, inspect_file, json_text
-from tests.service.files.samples import as_bytes, listed, readings, warned
+from outlast.service.files import json_text
+from tests.service.files.samples import inspect, listed, readings, warned
 from tests.support import DATA, ISO_CSV
-
-
-def inspect(content, **options):
-    return inspect_file(as_bytes(content), FileOptions(**options))
 
 
 @pytest.mark.parametrize("path", [ISO_CSV, DATA / "iso10995_wide_semicolon.csv"])
@@ -42,6 +38,38 @@ def test_units_and_names_come_from_the_headers():
 def test_times_without_readings_are_lifetimes(content, specimens):
     found = inspect(content)
     assert (found.kind, found.specimens) == ("lifetimes", specimens)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Group", "1122"),
+        ("Chamber No.", "1122"),
+        ("Position", "1212"),
+        ("Thickness (mm)", "1234"),
+        ("Upper limit", "9999"),
+    ],
+)
+def test_what_only_describes_a_specimen_is_no_stress(header, cells):
+    rows = [
+        f"S{at},{cell},{85 - at // 2 * 20},{t},{at + t}" for at, cell in enumerate(cells) for t in (0, 5, 9)
+    ]
+    found = inspect(f"Sample,{header},Temp (°C),Hours,Value\n" + "\n".join(rows))
+    assert (found.kind, found.definition.stresses) == ("measurements", {"temperature": "celsius"})
+    assert warned(found) == {"columns_ignored"}
+
+
+@pytest.mark.parametrize("header", ["Tj (C)", "Tcase (°C)", "Junction temp"])
+def test_any_temperature_is_known_for_one(header):
+    rows = [f"S{at},{85 - at // 2 * 20},{t},{at + t}" for at in range(4) for t in (0, 5, 9)]
+    found = inspect(f"DUT,{header},Hours,Vth\n" + "\n".join(rows))
+    assert list(found.definition.stresses.values()) == ["celsius"]
+
+
+def test_a_fatigue_test_is_lifetimes_under_a_stress():
+    found = inspect("Stress (MPa),Cycles to failure,Runout\n300,12000,no\n250,90000,no\n200,1e6,yes")
+    assert (found.definition.time_unit, found.definition.stresses) == ("cycles", {"stress": "MPa"})
+    assert [row[-1] for row in found.preview.rows] == ["failed", "failed", "censored"]
 
 
 def test_a_level_for_the_whole_file_makes_a_stress():

@@ -91,3 +91,9 @@ def test_counts_stresses_and_codes_are_recorded():
     rows = lifetimes("Hours,Status,Freq,Temp (K)\n5000,C,30,283.15\n1298,F,0,313.15\n1390,F,1,313.15", HOT)
     assert (rows.count.tolist(), rows.stress.tolist(), rows.row.tolist()) == ([30, 1], [[10], [40]], [2, 4])
     assert rows.read_as.status_codes == {"C": "censored", "F": "failed"}
+
+
+@pytest.mark.parametrize("remark", ["Still running at the end", "didn't fail", "removed for analysis"])
+def test_a_remark_that_a_specimen_survived_is_not_passed_over(remark):
+    refused = refusal(f"Hours,Notes\n100,cracked\n1000,{remark}", read=lifetimes)
+    assert (refused.code, refused.faults[0].column) == ("ambiguous_file", "Notes")

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from outlast.engine.definition import Definition
 from outlast.service.files import FileOptions, FileRefusal, inspect_file, json_text, stress_header, write_csv
 from tests.service.files.samples import HOT, PLAIN, as_bytes, lifetimes, listed, readings, with_member, xlsx
+from tests.service.files.test_conditions import SAME as IN_WORDS
 from tests.service.files.test_readings import SAME
 from tests.support import DATA
 
@@ -30,8 +31,6 @@ HEADERS = [
     "time_upper",
     "replicate",
     "batch",
-]
-HEADERS += [
     "Date",
     "Start",
     "End",
@@ -45,6 +44,15 @@ HEADERS += [
     "Mean",
     "",
     "Days",
+    "Condition",
+    "Unit",
+    "Units",
+    "Result",
+    "65 °C",
+    "-300C",
+    "3M",
+    "T168",
+    "Limit",
 ]
 CELLS = [
     "0",
@@ -64,8 +72,6 @@ CELLS = [
     "85 °C",
     "9%",
     "2 kV",
-]
-CELLS += [
     "",
     "n/a",
     "failed",
@@ -79,6 +85,8 @@ CELLS += [
     "1:00:00",
     '"',
     "#",
+    "mA",
+    "85C/85%RH",
 ]
 OPTIONS = st.fixed_dictionaries(
     {},
@@ -91,6 +99,7 @@ OPTIONS = st.fixed_dictionaries(
         "fill_down": st.booleans(),
         "number_replicates": st.booleans(),
         "specimen_per_row": st.booleans(),
+        "specimen_per_condition": st.booleans(),
         "stress": st.sampled_from([[], [], ["temperature:85"]]),
     },
 )
@@ -141,7 +150,7 @@ PIECES = st.binary(max_size=3) | st.sampled_from([*CELLS, *HEADERS, "\n", ",", "
 
 
 @settings(max_examples=250)
-@given(tables() | damaged(list(SAME.values()), PIECES) | st.binary() | st.text(), OPTIONS)
+@given(tables() | damaged([*SAME.values(), *IN_WORDS.values()], PIECES) | st.binary() | st.text(), OPTIONS)
 def test_any_text_is_read_or_refused(content, options):
     is_read_or_refused(content, options)
 

@@ -62,6 +62,13 @@ SAME = {
     "Ä2,149,25,,1064,544\nMean,,20,78,1064,",
     "wide by bare times": "Disc,Temp,0,240,1200\nA1,85,16,78.5\nÄ2,65,25,-,1064",
     "wide by named times": "Disc,Temp,Initial,PI at 240 h,PI at 1200 h\nA1,85,16,78.5,\nÄ2,65,25,,1064",
+    "wide by numbered times": "Disc,Temp,T0,T240,T1200,Delta %\nA1,85,16,78.5,,390\nÄ2,65,25,,1064,4156",
+    "label above the times": ",,Time (days),,\nDisc,Temp,0,10,50\nA1,85,16,78.5,\nÄ2,65,25,,1064",
+    "times below the header": "Disc,Temp,Days,,\n,,0,10,50\nA1,85,16,78.5,\nÄ2,65,25,,1064",
+    "unknown word for specimens": "Bearing,Temp,Hours,Wear\n" + BODY,
+    "verdicts": "Disc,Temp,Hours,PI,Result\n" + BODY.replace("\n", ",PASS\n").replace("4,PASS", "4,FAIL"),
+    "column of units": "Disc,Temp,Hours,Leak,Unit\n"
+    + BODY.replace("\n", ",mA\n").replace("1064,mA", "1.064,A"),
     "wide by dates": "Disc,Temp,2024-03-01,2024-03-11,2024-04-20\nA1,85,16,78.5,\nÄ2,65,25,,1064",
     "wide by specimen": "Time (d),A1,Ä2,Average\nTemp (°C),85,65,\n0,16,25,20\n10,78.5,,78\n50,,1064,1064",
     "stresses above specimens": "Temperature,85,65\nHours,A1,Ä2\n0,16,25\n240,78.5,\n1200,,1064",

@@ -14,9 +14,10 @@ from tests.service.support import QUICK, analysed, iso_experiment, new_experimen
 pytestmark = pytest.mark.parametrize("backend", ["sqlite"])
 
 FEW = {"interval": {"replicates": 40}}
+SHORT = {"draws": 100, "max_thinning": 1}
 OWN_FIELDS = {
     "hierarchical": lambda _: {"model": {"path": "power", "response_scale": "log"}, **FEW},
-    "bayesian": lambda _: {"model": {"path": "linear", "response_scale": "log"}},
+    "bayesian": lambda _: {"model": {"path": "linear", "response_scale": "log"}, "sampler": SHORT},
     "process": lambda _: FEW,
     "life_test": lambda _: QUICK,
     "ecma_396": lambda _: {"media": "dvd_r"},
@@ -130,5 +131,5 @@ def test_an_unknown_plot_or_record_is_not_found(client):
 
 def test_numbers_in_cells(backend):
     cells = [None, 85.0, 0.05, 0.123456, -2.34567, 1234.56, 9_724_120.4, 1.23456e-9, 7, float("inf")]
-    expected = ["–", "85", "0.05", "0.1235", "−2.346", "1,235", "9,724,120", "1.235e-09", "7", "∞"]
+    expected = ["–", "85", "0.05", "0.1235", "−2.346", "1,235", "9,724,120", "1.23e-09", "7", "∞"]
     assert [cell_text(cell) for cell in cells] == expected

@@ -9,7 +9,14 @@ from scipy import interpolate, special
 from outlast.engine.arrays import Floats
 from outlast.engine.charts.chart import Axis, Chart, Charts, Guide, Panel, Series
 from outlast.engine.charts.life_stress import ObservedLives, life_stress_chart, varied_stresses
-from outlast.engine.charts.parts import LARGEST_LOG, histogram, middle_quantile, shown_of, time_axis
+from outlast.engine.charts.parts import (
+    LARGEST_LOG,
+    histogram,
+    life_axis,
+    middle_quantile,
+    shown_of,
+    time_axis,
+)
 from outlast.engine.fit import Fit
 from outlast.engine.life import Exposure, Target
 from outlast.engine.likelihood_fit import LikelihoodFit
@@ -49,11 +56,13 @@ def bootstrap_chart(fit: LikelihoodFit[Any]) -> Chart:
     drawable = log_lives[np.abs(log_lives) < LARGEST_LOG]
     bounds = fit.life_bounds(Target(exposure, fit.request.failure, (p,)), fit.request.confidence)
     marks = {"Lower limit": bounds.lower[0], "Estimate": bounds.estimate[0], "Upper limit": bounds.upper[0]}
+    typical = float(np.exp(np.median(drawable))) if drawable.size else 0.0
+    axis, factor = life_axis(fit.data.definition, capitalised(quantile_words(p)), typical)
     panel = Panel(
-        time_axis(fit.data.definition, capitalised(quantile_words(p)), log=True),
+        axis,
         Axis("Replicates"),
-        [histogram(np.exp(drawable), log=True)],
-        [Guide("x", float(np.exp(at)), name) for name, at in marks.items() if abs(at) < LARGEST_LOG],
+        [histogram(factor * np.exp(drawable), log=True)],
+        [Guide("x", factor * float(np.exp(at)), name) for name, at in marks.items() if abs(at) < LARGEST_LOG],
         place,
     )
     caption = (
@@ -91,7 +100,8 @@ def _reliability_panel(fit: Fit[Any], title: str, exposure: Exposure) -> Panel:
     limits = limits[np.abs(limits) < LARGEST_LOG]
     ends = np.concatenate((known, np.clip(limits, known[0] - _WIDEST_MARGIN, known[-1] + _WIDEST_MARGIN)))
     log_times = np.union1d(np.linspace(ends.min() - 0.05, ends.max() + 0.05, 160), ends)
-    times, estimate = np.exp(log_times), _surviving(bounds.estimate, fractions, log_times)
+    x, factor = life_axis(fit.data.definition, "Time", float(np.exp(np.median(known))))
+    times, estimate = factor * np.exp(log_times), _surviving(bounds.estimate, fractions, log_times)
     series = [Series("line", times, estimate, label="Estimate")]
     if not np.isnan(bounds.lower).all():
         # A bootstrap-t bound need not rise with the fraction. Widen it until it does.
@@ -102,7 +112,7 @@ def _reliability_panel(fit: Fit[Any], title: str, exposure: Exposure) -> Panel:
         series.insert(0, Series("band", times, estimate, lower, upper, label))
     rows = np.isin(fractions, marked) & (np.abs(bounds.estimate) < LARGEST_LOG)
     if rows.any():
-        lives = np.exp(bounds.estimate[rows])
+        lives = factor * np.exp(bounds.estimate[rows])
         series.append(Series("points", lives, 100 * (1 - fractions[rows]), label="Lives in the table"))
     return Panel(x, y, series, title=title)
 

@@ -120,7 +120,7 @@ def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats) -> Panel:
         )
     elif tested.size:
         marked = np.isin(levels, tested)
-        series.append(Series("points", levels[marked], estimate[marked], label="Tested levels"))
+        series.append(Series("points", levels[marked], estimate[marked], label="Model at the tested levels"))
     others = {other: level for other, level in definition.condition(anchor).items() if other != name}
     return Panel(
         Axis(stress_label(definition, name), log=log),

@@ -7,17 +7,26 @@ from outlast.engine.charts.chart import Axis, Series
 from outlast.engine.definition import Definition
 from outlast.engine.requests import Question
 from outlast.engine.units import symbol
-from outlast.engine.wording import capitalised
+from outlast.engine.wording import capitalised, years
 
 MOST_PANELS = 12
 MOST_POINTS = 1500
 LARGEST_LOG = 230.0
 """A life whose logarithm is beyond this is as good as zero or infinite, and is not drawn."""
 _EXTREMES = 25
+_LEAST_YEARS = 3
 
 
 def time_axis(definition: Definition, what: str = "Time", log: bool = False) -> Axis:
     return Axis(f"{what} ({definition.time_unit})", log=log)
+
+
+def life_axis(definition: Definition, what: str, typical: float) -> tuple[Axis, float]:
+    """A log axis in years if `typical` is some years, and the factor that takes times to its unit."""
+    span = years(typical, definition)
+    if span is None or span < _LEAST_YEARS:
+        return time_axis(definition, what, log=True), 1.0
+    return Axis(f"{what} (years)", log=True), span / typical
 
 
 def stress_label(definition: Definition, name: str) -> str:

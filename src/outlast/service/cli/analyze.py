@@ -40,9 +40,16 @@ Example:
 @click.option("--method", help="The method.  [default: hierarchical; for lifetimes, life_test]")
 @click.option("--model", metavar="JSON", help="The request's `model`: JSON, or a file that holds it.")
 @click.option("--request", metavar="JSON", help="A whole request, or its file. Other options override it.")
+@click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="FIELD=VALUE",
+    help="A field of the request, such as model.path=power. May be repeated.",
+)
 @click.option("--quantile", "quantiles", type=float, multiple=True, help="0.05 for B5 life. May be repeated.")
 @click.option(
-    "--time", "times", type=float, multiple=True, help="Give the fraction failed by then. Likewise."
+    "--time", "times", type=float, multiple=True, help="Give the fraction failed by then. May be repeated."
 )
 @click.option("--confidence", type=float, help="The confidence of intervals.  [default: 0.95]")
 @click.option("--interval", metavar="KIND", help="studentized, bias_corrected, percentile, wald or none.")

@@ -14,7 +14,9 @@ from typing import Any
 import click
 import httpx
 
-from outlast.service.cli.display import Progress, plain, print_reading, print_record
+from outlast.service.cli.display import print_reading, print_record
+from outlast.service.cli.messages import Refused, plain
+from outlast.service.cli.terminal import Progress
 from outlast.service.cli.throwaway import throwaway_service
 
 Json = dict[str, Any]
@@ -29,21 +31,6 @@ class Task:
     content: bytes
     request: Json
     file_options: Json = field(default_factory=dict)
-
-
-class Refused(click.ClickException):
-    """A problem, as the service or the file reader gives it."""
-
-    def __init__(self, code: str, detail: str, faults: list[Json]) -> None:
-        from outlast.service.files import FileOptions
-
-        lines = [f"{detail} [{code}]"]
-        for fault in faults[1:10]:
-            place = f"Row {fault['row']}" if fault.get("row") else fault.get("field")
-            lines.append(f"  {place}: {fault['message']}" if place else f"  {fault['message']}")
-        if faults and (name := faults[0].get("field")) in FileOptions.model_fields:
-            lines.append(f"On the command line, that is `--read {name}=...`.")
-        super().__init__("\n".join(map(plain, lines)))
 
 
 class Client:
@@ -140,14 +127,15 @@ def _submit(client: Client, task: Task, progress: Progress) -> tuple[Json, Json,
     client.json("GET", "/health", attempts=1)
     experiment = client.json("POST", "/v1/experiments", json=task.experiment)
     path = f"/v1/experiments/{experiment['id']}"
+    upload = None
     try:
         upload = client.json("POST", f"{path}/{task.kind}", content=task.content, params=task.file_options)
         return experiment, upload, client.json("POST", f"{path}/analyses", json=task.request)
-    except Refused:
+    except Refused as refused:
         # Mistyped commands should not litter a shared service's list.
         with suppress(click.ClickException):
             client.send("PATCH", path, attempts=1, json={"archived": True, "external_id": None})
-        raise
+        raise (refused.of_request() if upload else refused.of_file()) from None
 
 
 def _wait(client: Client, job: Json, progress: Progress) -> str:

@@ -1,15 +1,12 @@
-"""Progress and results in a terminal. Nothing that comes from a file or a server is read as markup."""
+"""How a file was read, and a record, as text for a terminal."""
 
-import io
 import json
-import sys
-import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import Any, Self
+from typing import Any
 
 import click
-from rich import box, progress
+from rich import box
 from rich.console import Console
 from rich.padding import Padding
 from rich.table import Table
@@ -18,65 +15,11 @@ from rich.text import Text
 from outlast.engine import wording
 from outlast.engine.definition import Definition
 from outlast.engine.results import LifeEstimate, ResultWarning
-from outlast.engine.units import HOURS_PER_UNIT, HOURS_PER_YEAR
+from outlast.engine.units import HOURS_PER_UNIT, HOURS_PER_YEAR, symbol
+from outlast.service.cli.messages import plain, with_file_flags
+from outlast.service.cli.terminal import console_for
 
 Json = dict[str, Any]
-
-
-def plain(text: object) -> str:
-    """Without the control characters with which text could steer a terminal."""
-    return "".join(" " if unicodedata.category(each) in ("Cc", "Cs") else each for each in str(text))
-
-
-def _console(stderr: bool = False) -> Console:
-    stream = sys.stderr if stderr else sys.stdout
-    if isinstance(stream, io.TextIOWrapper):
-        stream.reconfigure(errors="replace")
-    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
-    if not console.is_terminal:
-        console.width = max(console.width, 110)
-    return console
-
-
-class Progress:
-    """On standard error: a bar in a terminal, and elsewhere a line for each stage and each quarter."""
-
-    def __init__(self) -> None:
-        self._console = _console(stderr=True)
-        self._bar = progress.Progress(
-            progress.SpinnerColumn("line"),
-            progress.TextColumn("{task.description}"),
-            progress.BarColumn(),
-            progress.TextColumn("{task.fields[count]}"),
-            progress.TimeElapsedColumn(),
-            console=self._console,
-            transient=True,
-        )
-        self._shown: tuple[str, int] | None = None
-
-    def __enter__(self) -> Self:
-        if self._console.is_interactive:
-            self._bar.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._console.is_interactive:
-            self._bar.stop()
-
-    def tell(self, news: str) -> None:
-        self._console.print(plain(news))
-
-    def stage(self, name: str, done: int = 0, total: int = 0) -> None:
-        count = f"{done:,} of {total:,}" if total else ""
-        if self._shown is None or self._shown[0] != name:
-            for task in self._bar.task_ids:
-                self._bar.remove_task(task)
-            self._bar.add_task(name, total=total or None, count=count)
-        self._bar.update(self._bar.task_ids[0], completed=done, count=count)
-        step = (name, 4 * done // total if total else 0)
-        if step != self._shown and not self._console.is_interactive:
-            self.tell(f"{name} [{'#' * (20 * done // total):<20}] {count}" if total else f"{name}...")
-        self._shown = step
 
 
 def _definition(experiment: Json) -> Definition:
@@ -85,7 +28,7 @@ def _definition(experiment: Json) -> Definition:
 
 def print_reading(experiment: Json, upload: Json, to_stderr: bool) -> None:
     """How the file was understood, so that a wrong guess shows beside the result."""
-    console, counts, read_as = _console(to_stderr), upload["counts"], upload["read_as"]
+    console, counts, read_as = console_for(to_stderr), upload["counts"], upload["read_as"]
     size = f"{counts['lifetimes']:,} lifetimes"
     if counts["readings"]:
         size = f"{counts['readings']:,} readings of {counts['specimens']:,} specimens"
@@ -97,7 +40,7 @@ def print_reading(experiment: Json, upload: Json, to_stderr: bool) -> None:
     if failure := experiment["failure"]:
         share = " of each specimen's start" if failure["relative"] else ""
         console.print(f"Failure: {failure['direction']} {failure['threshold']:g}{share}.")
-    print_warnings(upload["warnings"], to_stderr)
+    print_file_warnings(upload["warnings"], to_stderr)
     console.print()
 
 
@@ -106,14 +49,18 @@ def _column_words(read_as: Json) -> Iterable[str]:
     for column in read_as["columns"]:
         role, header = column["stress"] or column["role"], column["header"] or column["letter"]
         if read_as["layout"] == "long" or role != "value":
-            unit = f" ({column['unit']})" if column["unit"] else ""
+            unit = f" ({symbol(column['unit'])})" if column["unit"] else ""
             yield f"{role}{unit}" if header == role else f"'{header}' as {role}{unit}"
     if read_as["layout"] != "long" and spread:
         yield f"'{spread[0]}' to '{spread[-1]}' as {read_as['layout'].removeprefix('wide_by_')}s"
 
 
-def print_warnings(warnings: Sequence[Json], to_stderr: bool = False) -> None:
-    console = _console(to_stderr)
+def print_file_warnings(warnings: Sequence[Json], to_stderr: bool) -> None:
+    _print_warnings([each | {"message": with_file_flags(each["message"])} for each in warnings], to_stderr)
+
+
+def _print_warnings(warnings: Sequence[Json], to_stderr: bool = False) -> None:
+    console = console_for(to_stderr)
     for warning in map(ResultWarning.model_validate, warnings):
         console.print(Text.assemble((plain(f"Warning [{warning.code}]: "), "yellow"), plain(warning.message)))
 
@@ -122,7 +69,7 @@ def print_record(experiment: Json, record: Json, as_json: bool) -> None:
     if as_json:
         click.echo(json.dumps(record, indent=2))
         return
-    console, definition, result = _console(), _definition(experiment), record["result"]
+    console, definition, result = console_for(), _definition(experiment), record["result"]
     console.print(plain(result["summary"]), style="bold")
     console.print()
     level = f"{100 * record['request']['confidence']:g}% interval"
@@ -140,7 +87,7 @@ def print_record(experiment: Json, record: Json, as_json: bool) -> None:
             for name, each in result["parameters"].items()
         ]
         _print_table(console, "Parameters", ["", "estimate", level], rows)
-    print_warnings(result["warnings"])
+    _print_warnings(result["warnings"])
 
 
 def _print_life(console: Console, life: LifeEstimate, definition: Definition, level: str) -> None:
@@ -194,7 +141,8 @@ def _print_table(
     for row in rows:
         table.add_row(*(Text(plain(cell)) for cell in row))
     console.print(plain(title), style="bold")
-    console.print(Padding(table, (0, 0, 1, 2), expand=False))
+    console.print(Padding(table, (0, 0, 0, 2), expand=False), soft_wrap=False)
+    console.print()
 
 
 def _figure(value: float | None, digits: int = 3, absent: str = "-") -> str:

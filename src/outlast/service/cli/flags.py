@@ -11,8 +11,9 @@ from pydantic import ValidationError
 
 from outlast.engine.schema import suggestion
 from outlast.engine.units import symbol
-from outlast.service.cli.client import Json, Refused, Task
-from outlast.service.cli.display import plain, print_warnings
+from outlast.service.cli.client import Json, Task
+from outlast.service.cli.display import print_file_warnings
+from outlast.service.cli.messages import Refused, plain
 from outlast.service.files import FileOptions, FileRefusal, Inspection, inspect_file, json_text
 from outlast.service.files.numbers import parse_number
 from outlast.service.files.units import convert_level
@@ -30,15 +31,17 @@ def task_of(content: bytes, name: str, flags: Json) -> Task:
     try:
         kind, inspection = _look_at(content, options, flags["kind"], bool(experiment))
     except FileRefusal as refusal:
-        raise Refused(refusal.code, refusal.detail, list(map(asdict, refusal.faults))) from None
+        raise Refused(refusal.code, refusal.detail, list(map(asdict, refusal.faults))).of_file() from None
     if inspection and not experiment:
         experiment = inspection.definition.model_dump(exclude_none=True)
         assumed = [each.model_dump() for each in inspection.warnings if each.code == "unit_assumed"]
-        print_warnings(assumed, to_stderr=True)
+        print_file_warnings(assumed, to_stderr=True)
     experiment["name"] = plain(flags["name"] or experiment.get("name") or name)[:200]
     request = _request(flags, kind)
-    _add_use_condition(experiment, flags["use"])
-    _add_failure(experiment, request, flags, kind, inspection)
+    lacking = _add_failure(experiment, request, flags, kind, inspection)
+    lacking += _add_use_condition(experiment, flags["use"], inspection)
+    if lacking:
+        raise _usage(f"Give {'; and '.join(lacking)}.")
     return Task(experiment, kind, content, request, options.model_dump(exclude_defaults=True))
 
 
@@ -84,8 +87,7 @@ def _json_option(flags: Json, name: str) -> Json:
         text = (
             given if given.lstrip().startswith("{") else json_text(Path(given.removeprefix("@")).read_bytes())
         )
-        value = json.loads(text or "null")
-        json.dumps(value, allow_nan=False, ensure_ascii=False).encode()
+        value = _parsed(text or "null")
     except (OSError, ValueError, RecursionError, FileRefusal) as error:
         raise _usage(f"--{name} takes JSON, or a file of JSON: {error}") from None
     if not isinstance(value, dict):
@@ -111,10 +113,38 @@ def _request(flags: Json, kind: str) -> Json:
     interval = {"kind": flags["interval"], "replicates": flags["replicates"]}
     if interval := {name: value for name, value in interval.items() if value is not None}:
         request["interval"] = _section(request, "interval") | interval
+    for entry in flags["settings"]:
+        _set(request, entry)
     return request
 
 
-def _add_use_condition(experiment: Json, entries: tuple[str, ...]) -> None:
+def _set(request: Json, entry: str) -> None:
+    """`model.path=power`. The value is JSON if it reads as such, and otherwise text."""
+    place, equals, written = entry.partition("=")
+    if not place or not equals:
+        raise _usage(f"--set takes FIELD=VALUE, not '{entry}'.")
+    # Further points belong to a parameter's name: `model.fixed.sd.error`.
+    *parents, name = plain(place).split(".", 2)
+    for parent in parents:
+        request[parent] = _section(request, parent)
+        request = request[parent]
+    try:
+        request[name] = _parsed(written)
+    except (ValueError, RecursionError):
+        request[name] = plain(written)
+
+
+def _parsed(text: str) -> Any:
+    """JSON that can be sent: with no NaN and no lone surrogate."""
+    value = json.loads(text)
+    json.dumps(value, allow_nan=False, ensure_ascii=False).encode()
+    return value
+
+
+def _add_use_condition(
+    experiment: Json, entries: tuple[str, ...], inspection: Inspection | None
+) -> list[str]:
+    """Returns what is still lacking, in words."""
     stresses, condition = _section(experiment, "stresses"), _section(experiment, "use_condition")
     for entry in entries:
         name, _, written = entry.rpartition("=" if "=" in entry else ":")
@@ -127,31 +157,39 @@ def _add_use_condition(experiment: Json, entries: tuple[str, ...]) -> None:
         unit = str(stresses[name])
         level = convert_level(number.point, number.unit, unit) if number.unit else number.point
         if level is None:
-            raise _usage(f"--use: '{written}' cannot be converted to {unit}.")
+            raise _usage(
+                f"--use: '{written}' cannot be converted to {unit}. If the file's levels are in "
+                f"{number.unit}, give `--read stress_unit={name}:{number.unit}`."
+            )
         if not number.unit and (unit == "fahrenheit" or (unit == "kelvin" and level < 200)):
             mark = symbol(unit)[-1]
             raise _usage(
                 f"The file is in {unit}. Say which you mean: --use {name}={written}C or {written}{mark}."
             )
         condition[name] = level
-    if missing := [name for name in stresses if name not in condition]:
-        wanted = " ".join(f"--use {name}=LEVEL" for name in missing)
-        raise _usage(f"Give the level of each stress in normal use: {wanted}")
+    if inspection and stresses == inspection.definition.stresses:
+        for name in sorted(inspection.steady_levels.keys() - condition.keys()):
+            condition[name] = inspection.steady_levels[name]
+            click.echo(plain(f"Life is given at the only tested level of '{name}'."), err=True)
     experiment["use_condition"] = condition
+    wanted = " ".join(f"--use {name}=LEVEL" for name in stresses if name not in condition)
+    return [f"the level of each stress in normal use: {wanted}"] if wanted else []
 
 
 def _add_failure(
     experiment: Json, request: Json, flags: Json, kind: str, inspection: Inspection | None
-) -> None:
+) -> list[str]:
+    """Returns what is still lacking, in words."""
     given = {name: flags[name] for name in ("threshold", "direction") if flags[name] is not None}
     given |= {"relative": True} if flags["relative"] else {}
     failure = _section(experiment, "failure") | _section(request, "failure") | given
-    # A standard's medium has a limit of its own, and a study's candidates may have theirs.
-    if not failure and (kind == "lifetimes" or request.keys() & {"media", "candidates"}):
-        return
+    # A method may bring a limit of its own. If it does not, the service says so.
+    if not failure and (kind == "lifetimes" or "method" in request):
+        return []
     if "threshold" not in failure:
-        raise _usage("Give --threshold, the reading at which a specimen has failed.")
+        return ["--threshold, the reading at which a specimen has failed"]
     if failure.setdefault("direction", inspection and inspection.direction) is None:
-        raise _usage("Give --direction above or --direction below: the readings do not show which.")
+        return ["--direction above or --direction below, as the readings do not show which"]
     experiment["failure"] = failure
     request.pop("failure", None)
+    return []

@@ -22,6 +22,7 @@ def trim_body(columns: Columns, labelled: set[int]) -> dict[int, str]:
     `labelled` are rows of stress levels, which are neither.
     """
     table = columns.table
+    labelled = labelled | (columns.labels.title_rows if columns.labels else set())
     skipped = {at: "title" for at in range(table.header_at) if at not in labelled}
     if columns.options.header_row is None:
         _refuse_data_above(columns, list(skipped))
@@ -143,7 +144,7 @@ def _refuse_shifted_rows(columns: Columns) -> None:
     beyond = grid.codes[table.body, expected:].any(axis=1)
     usual = int(np.bincount(lengths).argmax())
     long = beyond | (lengths > max(expected, usual))
-    optional = [columns.fields.get(role) for role in ("status", "batch", "replicate", "time_upper")]
+    optional = [columns.fields.get(role) for role in ("status", "batch", "replicate", "time_upper", "unit")]
     needed = [each for each in (*columns.fields.values(), *columns.stresses.values()) if each not in optional]
     last_needed = max((each.index for each in needed), default=0)
     short = lengths <= last_needed

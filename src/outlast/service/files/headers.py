@@ -10,12 +10,24 @@ from outlast.service.files.download import unguarded
 from outlast.service.files.faults import shown
 from outlast.service.files.grid import letter
 from outlast.service.files.numbers import parse_number
-from outlast.service.files.vocabulary import FIELDS, FILLERS, INITIAL, STRESSES, WEAK_FIELDS
+from outlast.service.files.vocabulary import (
+    ASIDES,
+    FIELDS,
+    FILLERS,
+    INITIAL,
+    LIMIT_WORDS,
+    LIMITS,
+    STRESSES,
+    WEAK_FIELDS,
+)
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _AFTER_MARK = re.compile(r"(.+?)(?: ?[/,] ?| in )(.+)", re.IGNORECASE)
 _LAST_WORD = re.compile(r"(.+?)(?:[ .-]+|(?=[%°]))((?:deg(?:rees?)? |[%°] ?)?[^ .-]+)", re.IGNORECASE)
 _AROUND_NUMBER = re.compile(r"(\D*?|.*?[ =@(])([.,]?\d[\d.,]*(?:[ ']\d{3})*)[ -]?(\D*)")
+_TEMPERATURE_SYMBOL = re.compile(r"t ?[a-z]{1,4}|.*\btemp.*")
+_ELECTRICAL = {"kV": "voltage", "mV": "voltage", "mA": "current"}
+_LEAST_NUMBERED_TIME = 24
 
 
 @dataclass(frozen=True)
@@ -35,7 +47,7 @@ class Header:
     """Its words without the unit, in lower case."""
     unit: str | None = None
     meaning: str | None = None
-    """A key of the vocabulary."""
+    """A key of the vocabulary, or `aside` for what only keeps the books."""
     weak: bool = False
 
     @property
@@ -68,7 +80,13 @@ def parse_header(index: int, text: str) -> Header:
         header = _with_trailing_unit(header, name) or header
     if header.meaning is None and header.unit and (meaning := _meaning_of_unit(header.unit)):
         return replace(header, meaning=meaning, weak=True)
-    return header
+    return replace(header, meaning="aside") if header.meaning is None and _is_aside(header) else header
+
+
+def _is_aside(header: Header) -> bool:
+    core = [word for word in header.key.split() if word not in ("no", "nr", "number", "id")]
+    is_limit = bool(LIMITS.intersection(core)) and LIMIT_WORDS.issuperset(header.key.split())
+    return is_limit or (" ".join(core) in ASIDES and header.unit is None)
 
 
 def _understood(header: Header, name: str) -> Header:
@@ -82,6 +100,11 @@ def _understood(header: Header, name: str) -> Header:
             return replace(header, meaning=meaning)
         if meaning := WEAK_FIELDS.get(phrase):
             return replace(header, meaning=meaning, weak=True)
+    # `Tj (C)`. After other words a lone C or F may be coulombs or farads.
+    if units.temperature_unit(header.unit or "") and _TEMPERATURE_SYMBOL.fullmatch(key):
+        return replace(header, meaning="temperature", weak=True)
+    if name in _ELECTRICAL:
+        return replace(header, meaning=_ELECTRICAL[name], unit=name, weak=True)
     if len(core) > 1 and (temperature := units.temperature_unit(core.replace(" ", ""))) and core.isascii():
         return replace(header, meaning="temperature", unit=header.unit or temperature)
     # `Hours`, `Days on test`, `Cycles to failure`
@@ -120,13 +143,19 @@ def time_header(header: Header) -> TimeHeader | None:
         return TimeHeader(text)
     if header.key in INITIAL:
         return TimeHeader("0")
-    if not (parts := _AROUND_NUMBER.fullmatch(text)) or not parse_number(parts[2]) or text[0] in "-−<>":
+    parts = _AROUND_NUMBER.fullmatch(text)
+    if not parts or not (number := parse_number(parts[2])) or text[0] in "-−<>":
         return None
     before, after = key_of(parts[1]), parts[3].strip(" ()[]")
+    if parts[1] and not before and "=" not in parts[1] and not after:
+        return None
     before = re.sub(r"(^| )(t|time|at|after)$", "", before)
     if after:
-        return TimeHeader(parts[2], after, before) if units.time_unit(after) else None
+        # `3M` is a time, though `time_unit` must say whether of months or minutes.
+        is_time = units.time_unit(after) or (after == "M" and not before)
+        return TimeHeader(parts[2], after, before) if is_time else None
     if len(before) > 2 and units.time_unit(before):
         return TimeHeader(parts[2], before)
-    # T1, T2, T3 count the readings, and do not time them.
-    return TimeHeader(parts[2]) if not before and (not parts[1] or "=" in parts[1]) else None
+    # T1, T2, T3 count the readings; T168 and T500 time them.
+    counts = parts[1] and "=" not in parts[1] and not number.point >= _LEAST_NUMBERED_TIME
+    return None if before or counts else TimeHeader(parts[2])

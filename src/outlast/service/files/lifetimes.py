@@ -6,8 +6,8 @@ from outlast.engine.arrays import Floats, Integers
 from outlast.engine.data import CENSORED, FAILED, INTERVAL, LIFETIME_STATUS, READING_STATUS
 from outlast.engine.definition import Definition
 from outlast.service.files import times
+from outlast.service.files.assignment import assign_columns
 from outlast.service.files.body import trim_body
-from outlast.service.files.columns import assign_columns
 from outlast.service.files.download import unguarded
 from outlast.service.files.faults import listed, shown
 from outlast.service.files.grid import BLANK, too_large

@@ -1,22 +1,20 @@
 """Readings, from a file in any of the three layouts."""
 
-import re
-import unicodedata
-
 import numpy as np
 
 from outlast.engine.arrays import Flags, Floats, Integers
 from outlast.engine.data import READING_STATUS
 from outlast.engine.definition import Definition
 from outlast.service.files import times, units
+from outlast.service.files.assignment import assign_columns
 from outlast.service.files.body import trim_body
-from outlast.service.files.columns import assign_columns
 from outlast.service.files.download import unguarded
-from outlast.service.files.faults import listed, quoted, shown
+from outlast.service.files.faults import quoted, shown
 from outlast.service.files.grid import BLANK, too_large
 from outlast.service.files.options import FileOptions
 from outlast.service.files.outcome import MeasurementRows
-from outlast.service.files.reader import Cells, Reader, rows_in_words
+from outlast.service.files.reader import MOST_UNITS, Cells, Reader, rows_in_words
+from outlast.service.files.specimens import specimens_of
 from outlast.service.files.stresses import read_stresses, stress_rows
 from outlast.service.files.table import Table, word_of
 from outlast.service.files.vocabulary import READING_WORDS
@@ -35,13 +33,11 @@ def measurements_of(
         chosen: np.ndarray = np.broadcast_to(array, shape)[row, column]
         return chosen
 
-    value = _values(reader, cells)
+    value = _values(reader, cells, row)
     stress = np.empty((len(value), len(definition.stresses)))
     for position, levels in enumerate(read_stresses(reader, labelled)):
         stress[:, position] = at_readings(levels)
-    names, owners = _specimens(reader)
-    owner = at_readings(owners)
-    _refuse_changes(reader, cells, owner, stress)
+    names, owner = specimens_of(reader, cells, row, column, stress)
     elapsed, dated = _times(reader)
     time = at_readings(elapsed)
     if dated:
@@ -51,7 +47,7 @@ def measurements_of(
         time = times.since(reader, time, start, where)
     status = _statuses(reader, cells, row)
     replicate = _replicates(reader, cells, row, owner, time, np.column_stack((value, status)))
-    _describe_values(reader, time, column, names, owners)
+    _describe_values(reader, time, column, names, owner)
     return MeasurementRows(
         specimen=np.array(names, object)[owner].tolist(),
         time=time,
@@ -90,14 +86,26 @@ def _readings(reader: Reader, max_rows: int) -> tuple[Cells, Integers, Integers]
     return cells, row, column
 
 
-def _values(reader: Reader, cells: Cells) -> Floats:
+def _units_of_readings(reader: Reader, cells: Cells, row: Integers) -> tuple[list[str], Integers]:
+    """Units, of which the first is none, and each reading's: from its own cell, or a column of units."""
+    known, index = reader.numbers.units, reader.numbers.unit[cells.codes].astype(np.int64)
+    if not (header := reader.columns.fields.get("unit")):
+        return known, index
+    marks = reader.cells(header)[row]
+    codes, place = np.unique(marks.codes, return_inverse=True)
+    reader.refuse(place >= MOST_UNITS, marks, "{} is one of too many different units.")
+    beside = np.where(marks.codes == BLANK, 0, len(known) + place)
+    return [*known, *(shown(reader.grid.text(code)) for code in codes)], np.where(index > 0, index, beside)
+
+
+def _values(reader: Reader, cells: Cells, row: Integers) -> Floats:
     values = reader.figures(cells, bounds=True)
     response = reader.definition.response
     header = reader.columns.fields.get("value")
-    suffixes = reader.numbers.unit[cells.codes]
+    known, suffixes = _units_of_readings(reader, cells, row)
     stated = header.unit if header and header.text != (response and response.name) else None
     wanted = response and response.unit
-    written = {index: reader.numbers.units[index] or stated for index in np.unique(suffixes)}
+    written = {index: known[index] or stated for index in np.unique(suffixes)}
     # With no unit to convert to, the readings must at least agree among themselves.
     target = wanted or stated or written[np.bincount(suffixes).argmax()]
     for index, unit in written.items():
@@ -108,7 +116,7 @@ def _values(reader: Reader, cells: Cells) -> Floats:
             reader.refuse(
                 suffixes == index, cells, "{} is not in the unit of the other readings.", "incompatible_unit"
             )
-        if factor is None or (index and not wanted and len(written) == 1):
+        if factor is None or (0 < index < len(reader.numbers.units) and not wanted and len(written) == 1):
             message = f"The readings are marked {quoted(unit)}, and were taken as written"
             reader.warn(
                 "unit_not_converted", message + (f", as {quoted(target)}." if factor is None else ".")
@@ -123,38 +131,6 @@ def _values(reader: Reader, cells: Cells) -> Floats:
     return values
 
 
-def _specimens(reader: Reader) -> tuple[list[str], Integers]:
-    """The distinct names, and indices into them that broadcast over rows by columns of readings."""
-    columns = reader.columns
-    if columns.layout == "wide_by_specimen":
-        positions = np.array([header.index for header in columns.spread], np.int64)
-        row = np.full(len(positions), reader.table.header_row)
-        written = reader.names(Cells(reader.grid.codes[reader.table.header_at, positions], row, positions))
-    elif "specimen" in columns.fields:
-        cells = reader.spread(reader.cells(columns.fields["specimen"]))
-        reader.refuse_empty(cells, "specimen", fillable=True)
-        written = reader.names(cells)
-    elif reader.options.specimen_per_row:
-        written = [f"{(reader.options.specimen or 'row')[:180]} {row}" for row in reader.rows.tolist()]
-    else:
-        written = [str(reader.options.specimen)]
-    positions_by_name: dict[str, int] = {}
-    owners = np.array([positions_by_name.setdefault(name, len(positions_by_name)) for name in written])
-    _warn_of_similar_names(reader, list(positions_by_name))
-    return list(positions_by_name), owners[None, :] if columns.layout == "wide_by_specimen" else owners[
-        :, None
-    ]
-
-
-def _warn_of_similar_names(reader: Reader, names: list[str]) -> None:
-    seen: dict[str, str] = {}
-    for name in names:
-        plain = re.sub(r"^#|[\s\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
-        if (other := seen.setdefault(plain, name)) != name:
-            reader.warn("similar_names", f"{listed([other, name])} were read as two specimens. Are they one?")
-            return
-
-
 def _times(reader: Reader) -> tuple[Floats, bool]:
     if reader.columns.layout == "wide_by_time":
         found, dated = times.header_times(reader)
@@ -163,9 +139,8 @@ def _times(reader: Reader) -> tuple[Floats, bool]:
     cells = reader.cells(header)
     cells = cells if reader.options.fill_down else reader.spread(cells)
     dated = times.holds_dates(reader, cells)
-    return (times.moments(reader, cells) if dated else times.elapsed_times(reader, header, cells))[
-        :, None
-    ], dated
+    found = times.moments(reader, cells) if dated else times.elapsed_times(reader, header, cells)
+    return found[:, None], dated
 
 
 def _statuses(reader: Reader, cells: Cells, row: Integers) -> Integers:
@@ -221,20 +196,6 @@ def _replicates(
     return replicate
 
 
-def _refuse_changes(reader: Reader, cells: Cells, owner: Integers, stress: Floats) -> None:
-    _, first, place = np.unique(owner, return_index=True, return_inverse=True)
-    for position, name in enumerate(reader.definition.stress_names):
-        changed = stress[:, position] != stress[first, position][place]
-        header = reader.columns.stresses.get(name)
-        if changed.any():
-            message = (
-                f"This specimen is at another {quoted(name)} in row {cells.rows[first[place[changed][0]]]}. "
-                "Each specimen must stay at one condition: give each its own name, and the nominal level."
-            )
-            where = Cells(cells.codes, cells.rows, np.full(len(owner), header.index)) if header else cells
-            reader.refuse(changed, where, message, "stress_changes")
-
-
 def _batches(reader: Reader, row: Integers) -> list[str | None]:
     if not (header := reader.columns.fields.get("batch")):
         return [None] * len(row)
@@ -242,11 +203,12 @@ def _batches(reader: Reader, row: Integers) -> list[str | None]:
 
 
 def _describe_values(
-    reader: Reader, time: Floats, column: Integers, names: list[str], owners: Integers
+    reader: Reader, time: Floats, column: Integers, names: list[str], owner: Integers
 ) -> None:
     for position, header in enumerate(reader.columns.spread[:200]):
         reader.describe(header, role="value")
         if reader.columns.layout == "wide_by_specimen":
-            reader.describe(header, specimen=names[owners[0, position]])
+            if len(owners := np.unique(owner[column == position])) == 1:
+                reader.describe(header, specimen=names[owners[0]])
         elif len(found := np.unique(time[column == position])) == 1:
             reader.describe(header, time=float(found[0]))

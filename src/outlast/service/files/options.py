@@ -62,6 +62,8 @@ class FileOptions(Input):
     """The specimen's name, for a file that holds the readings of only one."""
     specimen_per_row: bool = False
     """Whether each row is a specimen of its own, as in a destructive test. It is named after its row."""
+    specimen_per_condition: bool = False
+    """Whether names start again at each condition. Each then gets its condition added: `1 at 85 °C`."""
     time_unit: TimeUnit | None = None
     """The unit of the file's times. The default is the one in the header, or else the experiment's."""
     date_order: DateOrder | None = None

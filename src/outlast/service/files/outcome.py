@@ -22,8 +22,8 @@ class ColumnReadAs(Output):
     """Its letter in a spreadsheet."""
     header: str
     """Its header."""
-    role: Role | Literal["start", "ignored"]
-    """The field that it filled."""
+    role: Role | Literal["start", "unit", "condition", "ignored"]
+    """The field that it filled. `unit` is that of the readings, and `condition` gives stresses in words."""
     stress: str | None = None
     """The name of the stress, for a column of stress levels."""
     unit: str | None = None
@@ -129,6 +129,8 @@ class Inspection:
     specimens: int
     conditions: list[dict[str, float]]
     """The tested conditions; the first 100 of them."""
+    steady_levels: dict[str, float]
+    """The stresses that were tested at one level only, which is then the only one that life can be had at."""
     direction: Literal["above", "below"] | None
     """Which way the readings move with time, if they do."""
     preview: Table

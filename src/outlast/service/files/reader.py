@@ -18,8 +18,9 @@ from outlast.service.files.headers import Header
 from outlast.service.files.numbers import Number
 from outlast.service.files.options import DateOrder, DecimalMark
 from outlast.service.files.outcome import ColumnReadAs, ReadAs, SkippedRow
+from outlast.service.files.vocabulary import CONDITIONS
 
-_MOST_UNITS = 30
+MOST_UNITS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,11 @@ class Reader:
         positions = np.array([header.index for header in headers], np.int64)
         codes = self.grid.codes[np.ix_(self.table.body, positions)].ravel()
         return Cells(codes, np.repeat(self.rows, len(headers)), np.tile(positions, len(self.rows)))
+
+    def row_cells(self, at: int) -> Cells:
+        """One row of the grid, across a wide file's columns of readings."""
+        positions = np.array([header.index for header in self.columns.spread], np.int64)
+        return Cells(self.grid.codes[at, positions], np.full(len(positions), self.grid.rows[at]), positions)
 
     def spread(self, cells: Cells, across: bool = False) -> Cells:
         """With each empty cell filled from the one before, if they are merged or that was asked for."""
@@ -126,7 +132,7 @@ class Reader:
         point, comma = self.numbers.point[cells.codes], self.numbers.comma[cells.codes]
         self.refuse(~self.numbers.is_number[cells.codes], cells, "{} is not a number.")
         suffixes = self.numbers.unit[cells.codes]
-        if len(kinds := np.unique(suffixes)) > _MOST_UNITS:
+        if len(kinds := np.unique(suffixes)) > MOST_UNITS:
             self.refuse(suffixes == kinds[-1], cells, "{} is one of too many different units.")
         if not bounds:
             message = "{} is a bound, where an exact number is needed."
@@ -237,9 +243,24 @@ class Reader:
             notes=self.notes,
         )
 
+    def _varies_within_cells(self, header: Header) -> bool:
+        stresses = [each.index for each in self.columns.stresses.values()]
+        codes = self.grid.codes[np.ix_(self.table.body, np.array([header.index, *stresses]))]
+        codes = codes[np.append(True, (codes[1:] != codes[:-1]).any(axis=1)) & (codes[:, 0] != BLANK)]
+        cells = len(np.unique(codes[:, 1:], axis=0)) if stresses else 1
+        return len(np.unique(codes, axis=0)) > cells
+
     def _warn_of_omissions(self) -> None:
         if unused := [header.label for header in self.columns.unused_numbers()]:
             self.warn("columns_ignored", f"These columns hold numbers, and were not read: {listed(unused)}.")
+        for header in self.columns.free.values():
+            # Other conditions that are read as one would be averaged without a word.
+            if header.key in CONDITIONS and header.label not in unused and self._varies_within_cells(header):
+                message = (
+                    f"Column {quoted(header.label)} was not read. If it tells test conditions apart, give "
+                    "each stress a column of numbers, or write conditions like `85 °C/85% RH`."
+                )
+                self.warn("columns_ignored", message)
         doubtful = [
             at
             for at, reason in sorted(self.skipped.items())

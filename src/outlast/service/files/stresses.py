@@ -1,4 +1,4 @@
-"""Each stress's levels, from a column, a row of a wide file, or a query parameter."""
+"""Each stress's levels, from a column, a row of a wide file, a condition in words, or a query parameter."""
 
 import numpy as np
 
@@ -7,12 +7,13 @@ from outlast.engine.definition import Definition
 from outlast.engine.refusal import Refusal
 from outlast.engine.units import is_temperature, symbol, to_kelvin
 from outlast.service.files import units
-from outlast.service.files.columns import Columns, pairs, stress_tests
+from outlast.service.files.columns import Columns, family_of, pairs, stress_tests
+from outlast.service.files.conditions import Labels, levels_in
 from outlast.service.files.download import stress_header
 from outlast.service.files.faults import FileRefusal, quoted
 from outlast.service.files.headers import Header, parse_header
 from outlast.service.files.numbers import parse_number
-from outlast.service.files.reader import Cells, Reader
+from outlast.service.files.reader import Cells, Reader, rows_in_words
 from outlast.service.files.table import Table
 
 
@@ -46,28 +47,70 @@ def read_stresses(reader: Reader, labelled: dict[str, tuple[int, Header]]) -> li
     constants = pairs(reader.options, "stress", definition.stresses)
     levels = []
     for name in definition.stress_names:
+        found = None
         if header := columns.stresses.get(name):
             reader.describe(header, role="stress", stress=name)
             found = _levels(reader, name, header, reader.spread(reader.cells(header)))[:, None]
         elif name in labelled:
             at, label = labelled[name]
-            positions = np.array([each.index for each in columns.spread], np.int64)
-            row = Cells(
-                reader.grid.codes[at, positions], np.full(len(positions), reader.grid.rows[at]), positions
-            )
             reader.notes.append(f"Row {reader.grid.rows[at]} gives each specimen's {quoted(name)}.")
-            found = _levels(reader, name, label, reader.spread(row, across=True))[None, :]
-        elif name not in constants:
-            otherwise = f", or give one level for the whole file with `stress={name}:LEVEL`"
-            raise columns.missing(f"the stress {quoted(name)}", f"stress_column={name}:HEADER", otherwise)
+            found = _levels(reader, name, label, reader.spread(reader.row_cells(at), across=True))[None, :]
+        elif columns.labels and columns.labels.mentions(family_of(name, definition)):
+            found = _levels_in_words(reader, name, columns.labels)
         if name in constants:
             level = reader.constants[name] = _constant(definition, name, constants[name])
-            if (header or name in labelled) and (found != level).any():
+            if found is not None and (found != level).any():
                 message = f"The file gives other levels of {quoted(name)} than `stress` does."
                 raise columns.refusal("invalid_file_option", message, "stress", header)
             found = np.full((1, 1), level)
+        if found is None:
+            otherwise = f", or give one level for the whole file with `stress={name}:LEVEL`"
+            raise columns.missing(f"the stress {quoted(name)}", f"stress_column={name}:HEADER", otherwise)
         levels.append(found)
     return levels
+
+
+def _levels_in_words(reader: Reader, name: str, labels: Labels) -> Floats:
+    wanted, family = reader.definition.stresses[name], str(family_of(name, reader.definition))
+
+    def level_of(text: str) -> float:
+        written = levels_in(text).get(family)
+        level = written and units.convert_level(written.value, written.unit, wanted)
+        possible = level is not None and not (is_temperature(wanted) and to_kelvin(level, wanted) <= 0)
+        return level if level is not None and possible else np.nan
+
+    if labels.column:
+        cells = reader.spread(reader.cells(labels.column))
+        reader.refuse_empty(cells, "condition", fillable=True)
+        reader.describe(labels.column, role="condition")
+        levels, where = reader.each(cells, level_of), f"column {quoted(labels.column.label)}"
+    elif labels.place == "headers":
+        cells = reader.row_cells(reader.table.header_at)
+        levels, where = reader.each(cells, level_of), "the headers"
+    else:
+        _refuse_other_titles(reader, min(labels.texts))
+        titles = np.array(list(labels.texts))
+        columns = reader.grid.codes[titles].astype(bool).argmax(axis=1)
+        cells = Cells(reader.grid.codes[titles, columns], reader.grid.rows[titles], columns)
+        levels = np.array([level_of(text) for text in labels.texts.values()])
+        where = f"the title of each block, in {rows_in_words(cells.rows)}"
+    reader.refuse(np.isnan(levels), cells, f"{{}} gives no level of {quoted(name)} in {symbol(wanted)}.")
+    reader.notes.append(f"The levels of {quoted(name)} were read from {where}.")
+    if labels.place == "blocks":
+        levels = levels[np.searchsorted(cells.rows, reader.rows) - 1]
+    return levels[None, :] if labels.place == "headers" else levels[:, None]
+
+
+def _refuse_other_titles(reader: Reader, first_title: int) -> None:
+    """Rows under a title that is not understood must not inherit the condition of the block above."""
+    body = reader.table.body
+    doubtful = [at for at, reason in reader.skipped.items() if reason == "note" and body[0] < at < body[-1]]
+    if doubtful := doubtful or ([int(body[0])] if body[0] < first_title else []):
+        message = (
+            f"{quoted(reader.grid.row_text(doubtful[0]))} could be a note, or start a block at another "
+            "condition. Write only the condition, as the other blocks do, or remove the row."
+        )
+        raise FileRefusal.at("ambiguous_file", message, int(reader.grid.rows[doubtful[0]]))
 
 
 def _constant(definition: Definition, name: str, written: str) -> float:

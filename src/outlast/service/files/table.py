@@ -12,6 +12,7 @@ from outlast.service.files.grid import BLANK, Codes, Grid, letter
 from outlast.service.files.headers import Header, key_of, parse_header, time_header
 from outlast.service.files.numbers import Numbers
 from outlast.service.files.options import FileOptions
+from outlast.service.files.vocabulary import LIFETIME_WORDS
 from outlast.service.files.workbook import read_sheets, workbook_format
 
 TITLE_ROWS = 200
@@ -46,6 +47,15 @@ class Table:
 
     def holds_numbers(self, header: Header) -> bool:
         return bool(self.numbers.is_number[self.column(header)].any())
+
+    def holds_verdicts(self, header: Header) -> bool:
+        """Whether a column says only such things as pass and fail."""
+        return bool(words := self.words(header)) and all(word in LIFETIME_WORDS for word in words)
+
+    def repeats(self, header: Header) -> bool:
+        """Whether a column's entries stand in two rows each, on average."""
+        codes = self.column(header)
+        return bool(0 < 2 * len(np.unique(codes[codes != BLANK])) <= np.count_nonzero(codes))
 
     def words(self, header: Header) -> list[str]:
         """The first few distinct entries of a column, in lower case."""
@@ -87,8 +97,7 @@ def _holds_data(grid: Grid, numbers: Numbers, options: FileOptions) -> bool:
 
 
 def _table(grid: Grid, numbers: Numbers, options: FileOptions) -> Table:
-    header_at = _header_position(grid, numbers, options)
-    headers = [parse_header(index, grid.text(code)) for index, code in enumerate(grid.codes[header_at])]
+    header_at, headers = _joined_headers(grid, _header_position(grid, numbers, options))
     end = np.searchsorted(grid.rows, options.last_row, "right") if options.last_row else len(grid.rows)
     table = Table(grid, numbers, header_at, headers, np.arange(header_at + 1, end))
     if len(table.body):
@@ -96,6 +105,30 @@ def _table(grid: Grid, numbers: Numbers, options: FileOptions) -> Table:
     if not len(table.body):
         raise FileRefusal.at("empty_file", "There are no data below the header.", table.header_row)
     return table
+
+
+def _joined_headers(grid: Grid, at: int) -> tuple[int, list[Header]]:
+    """The header's row and its cells. Columns of times may have one label above them, such as `Days`."""
+
+    def parsed(row: int) -> list[Header]:
+        return [parse_header(index, grid.text(code)) for index, code in enumerate(grid.codes[row])]
+
+    for top in (at, at - 1):
+        if not 0 <= top < len(grid.rows) - 1 or grid.rows[top + 1] != grid.rows[top] + 1:
+            continue
+        upper, lower = grid.codes[top], grid.codes[top + 1]
+        timed = [header.index for header in parsed(top + 1) if time_header(header)]
+        if len(timed) < 2 or not timed[0] or not upper[timed[0]] or upper[timed[1:]].any():
+            continue
+        if (upper[: timed[0]].astype(bool) & lower[: timed[0]].astype(bool)).any():
+            continue
+        label = parse_header(0, grid.text(upper[timed[0]]))
+        grid.codes[top + 1] = np.where(lower == BLANK, upper, lower)
+        unit = label.unit if label.meaning == "time" else None
+        return top + 1, [
+            replace(each, unit=each.unit or unit) if each.index in timed else each for each in parsed(top + 1)
+        ]
+    return at, parsed(at)
 
 
 def _header_position(grid: Grid, numbers: Numbers, options: FileOptions) -> int:
@@ -128,7 +161,7 @@ def _header_scores(grid: Grid, numbers: Numbers, options: FileOptions) -> list[f
         headers = [parsed[code] for code in row if code != BLANK]
         meanings = {
             header.meaning or header.key for header in headers if header.meaning or header.key in named
-        }
+        } - {"aside"}
         times = [time for code in row if (time := as_time[code])]
         # Bare numbers are times only beside known words; otherwise the row is one of data.
         timed = len(times) > 1 and (

@@ -128,12 +128,10 @@ def header_times(reader: Reader) -> tuple[Floats, bool]:
     if len({each.prefix for each in written if each.prefix}) > 1:
         message = "The columns hold different quantities. Leave out all but one kind with `ignore_column`."
         raise reader.columns.refusal("ambiguous_file", message, "ignore_column")
-    positions = np.array([header.index for header in headers], np.int64)
-    row = np.full(len(headers), reader.table.header_row)
-    cells = Cells(reader.grid.codes[reader.table.header_at, positions], row, positions)
+    cells = reader.row_cells(reader.table.header_at)
     if reader.numbers.is_time[cells.codes].any():
         return moments(reader, cells), True
-    beside = {units.time_unit(each.unit) for each in written if each.unit}
+    beside = {units.time_unit(each.unit) for each in written if each.unit} - {None}
     times, bare = [], None
     for header, each, code in zip(headers, written, cells.codes, strict=True):
         cell, number = reader.grid.cells[code], parse_number(each.written)
@@ -142,6 +140,8 @@ def header_times(reader: Reader) -> tuple[Floats, bool]:
         if each.unit is None and time and bare is None:
             bare = _unit_of_bare_times(reader, header, header.unit, beside, True)
         unit = each.unit or (bare if time else None) or reader.definition.time_unit
+        if not units.time_unit(unit):
+            unit = _unit_of_bare_times(reader, header, unit, set(), True)
         times.append(_converted(reader, header, np.array([time]), unit)[0])
         if each.unit or time:
             _describe(reader, header, [unit])

@@ -12,14 +12,16 @@ def _meanings(phrases: dict[str, str]) -> dict[str, str]:
 FIELDS = _meanings(
     {
         "specimen": "specimen, unit, sample, disc, disk, device, part, item, serial, sn, s n, dut, coupon, "
-        "subject, component, probe, prüfling, échantillon, muestra, 試料, サンプル",
+        "subject, component, probe, prüfling, échantillon, éprouvette, muestra, 試料, サンプル, 样品, 试样",
         "time": "time, age, duration, exposure, elapsed, aging, ageing, timepoint, time point, pull, ttf, "
-        "life, lifetime, time failure, failure time, survival time, zeit, dauer, temps, tiempo, 時間",
+        "life, lifetime, time failure, failure time, survival time, readpoint, read point, zeit, dauer, "
+        "temps, durée, tiempo, 時間, 时间",
         "time_upper": "time upper, upper time, upper, upper bound, upper limit, interval end, time2, time 2",
         "value": "value, reading, measurement, measured, measured value, response, result, degradation, "
-        "observation, wert, messwert, valeur, valor, 測定値",
+        "observation, wert, messwert, valeur, valor, 測定値, 测量值",
         "status": "status, state, censored, censor, censoring, cens, event, failed, fail, failure, outcome, "
-        "suspended, qualifier, f s, f or s, state f or s, censoring indicator, censor code",
+        "suspended, qualifier, f s, f or s, state f or s, censoring indicator, censor code, "
+        "runout, run out, survived",
         "replicate": "replicate, rep, repeat, repetition",
         "batch": "batch, lot, charge",
         "count": "count, counts, n, freq, quantity, qty, anzahl, number in state, number of units, "
@@ -30,7 +32,7 @@ FIELDS = _meanings(
 
 WEAK_FIELDS = _meanings(
     {
-        "specimen": "id, name, label, no, nr, cell, led, board, module",
+        "specimen": "id, name, label, no, nr, cell, led, laser, lamp, battery, board, module, chip, panel",
         "date": "date, datetime, date time, timestamp, time stamp, datum, reading date, measurement date, "
         "date measured, measured on, failure date, date failed, end date, fecha, 日付",
         "start": "start, start date, start time, started, date in, installed, install date",
@@ -53,6 +55,9 @@ STRESSES = _meanings(
         "pressure": "pressure, druck",
         "load": "load",
         "irradiance": "irradiance, uv",
+        "stress": "stress, stress level, applied stress, stress amplitude, stress range",
+        "strain": "strain, strain amplitude, strain range",
+        "dose": "dose, dose rate",
     }
 )
 
@@ -62,6 +67,25 @@ FILLERS = _phrases(
     "of, to, on, in, at, the"
 )
 """Words that do not change what a header means: `Oven temperature`, `Sample ID`."""
+
+ASIDES = _phrases(
+    "index, idx, row, unnamed 0, group, oven, chamber, position, pos, slot, socket, channel, tray, shelf, "
+    "rack, site, station, tester, operator"
+)
+"""Headers of numbers that only keep the books: they are neither readings nor stresses."""
+LIMITS = _phrases("limit, limits, lsl, usl, spec, specification, tolerance")
+LIMIT_WORDS = LIMITS | _phrases("upper, lower, max, min, high, low, fail, failure")
+CHANGES = _phrases("delta, change, drift, shift, difference")
+"""Headers of what a row's readings come to, beside the columns of times."""
+CONDITIONS = _phrases(
+    "condition, conditions, test condition, test conditions, storage condition, storage conditions, storage, "
+    "stress condition, aging condition, ageing condition, stress, environment, treatment, group, cell, "
+    "test cell, oven, chamber, bedingung"
+)
+"""Headers of a column that may hold a whole condition, such as `85C/85%RH`."""
+BLOCK_WORDS = _phrases("samples, specimens, units, discs, devices, data, results, readings, and, stored")
+UNIT_COLUMNS = _phrases("unit, units, uom, value unit, value units, result unit, measurement unit, einheit")
+QUANTITY_COLUMNS = _phrases("parameter, param, property, measurand, variable, metric, analyte, attribute")
 
 MAYBE_COUNTS = _phrases("number, num, units, weight, weights, wt, w, failures, devices, specimens, samples")
 SUMMARIES = _phrases(
@@ -84,12 +108,15 @@ LIFETIME_WORDS = _meanings(
         "failed": "failed, fail, fails, failure, f, event, exact, dead, died, broken, ausgefallen, ausfall",
         "censored": "censored, censor, cens, c, s, suspended, suspension, susp, survived, survivor, running, "
         "right, right censored, r censored, rc, unfailed, not failed, no failure, ok, pass, passed, alive, "
-        "working, removed, withdrawn, runout, run out, zensiert, +, >",
+        "working, removed, withdrawn, runout, run out, still running, still working, did not fail, no fail, "
+        "test stopped, end of test, zensiert, +, >",
         "interval": "interval, interval censored, i, ic",
         "left": "left, left censored, l censored, lc, <",
     }
 )
 YES = _phrases("yes, y, true, t, x, ja, wahr")
 NO = _phrases("no, n, false, f, nein, falsch")
-YES_MEANS = _meanings({"failed": "failed, fail, failure, event", "censored": "censored, suspended"})
+YES_MEANS = _meanings(
+    {"failed": "failed, fail, failure, event", "censored": "censored, suspended, runout, run out, survived"}
+)
 """What "yes" says, by the header above it."""

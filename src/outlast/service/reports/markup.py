@@ -13,7 +13,8 @@ from outlast.engine.results import Table
 from outlast.service.reports.tables import NOTHING, cell_text
 
 _REPORTS = "outlast.service.reports"
-_NAME = re.compile(r"(?<![^\s(])`([^`]{1,80})`")
+_NAME = re.compile(r"(?<![^\s(])`([^`]{1,400})`")
+_JOINT = re.compile(r"(?<=[a-z][._:])(?=[a-z])")
 _FIGURE = re.compile(rf"([-+−\d.,e%∞{NOTHING} ±]|to|of|or more|over|pinned|not reached)*(\n|$)")
 
 
@@ -30,6 +31,7 @@ def environment(*packages: str) -> Environment:
         "cell": cell_text,
         "moment": _moment,
         "words": _words,
+        "breakable": _breakable,
         "figure_columns": _figure_columns,
     }
     return templates
@@ -56,6 +58,11 @@ def _words(message: object) -> Markup:
     return Markup().join(
         Markup("<code>%s</code>") % part if at % 2 else part for at, part in enumerate(parts)
     )
+
+
+def _breakable(name: str) -> Markup:
+    """On a narrow screen, `acceleration.temperature` should break at its point and not within a word."""
+    return Markup("<wbr>").join(_JOINT.split(name)) if len(name) > 14 else Markup.escape(name)
 
 
 def _moment(moment: datetime) -> str:

@@ -26,7 +26,9 @@ _GRID = "#e4e7eb"
 def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float) -> None:
     """`left` and `bottom` place the panel's box in the figure."""
     has_bars = any(series.kind == "bars" for series in panel.series)
-    y = scale_of(panel.y, _values(panel, "y"), None, from_zero=has_bars)
+    # Bars leave room above them for the labels of upright guides.
+    headroom = 1.18 if has_bars and any(guide.axis == "x" and guide.label for guide in panel.guides) else 1.0
+    y = scale_of(panel.y, _values(panel, "y") * headroom, None, from_zero=has_bars)
     y = _spaced(y, LINE * 0.9 / (HEIGHT - 60))
     y = replace(y, ticks={at: wrapped(name, 20) for at, name in y.ticks.items()})
     title, x_label, y_label = (
@@ -59,7 +61,8 @@ def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float) -> None
         if len(series.x):
             draw_series(axes, series, x, y, points)
     for position, guide in enumerate(panel.guides):
-        _draw_guide(axes, guide, x if guide.axis == "x" else y, position)
+        on_right = guide.axis == "y" and _is_clearer_on_the_right(panel, guide, x, y)
+        _draw_guide(axes, guide, x if guide.axis == "x" else y, position, on_right)
     axes.text(0.5, (4 - below) / up, x_label, transform=axes.transAxes, ha="center", va="bottom")
     axes.text((2 - margin) / across, 0.5, y_label, transform=axes.transAxes, rotation=90, va="center")
     axes.text(0, 1 + 5 / up, title, transform=axes.transAxes, va="bottom", weight="bold")
@@ -103,7 +106,21 @@ def _frame(axes: Axes, x: Scale, y: Scale) -> None:
     axes.yaxis.set_label_coords(0, 0)
 
 
-def _draw_guide(axes: Axes, guide: Guide, scale: Scale, position: int) -> None:
+def _is_clearer_on_the_right(panel: Panel, guide: Guide, x: Scale, y: Scale) -> bool:
+    """Whether fewer marks lie just above the right end of a level guide than above its left."""
+    if not guide.label or not y.low <= guide.at <= y.high:
+        return False
+    balance = 0
+    for series in panel.series:
+        along, above = x.fractions(series.x), y.fractions(series.y) - y.fraction(guide.at)
+        covered = (above > -0.01) & (above < 0.1)
+        balance += int(
+            np.count_nonzero(covered & (along < 0.25)) - np.count_nonzero(covered & (along > 0.75))
+        )
+    return balance > 0
+
+
+def _draw_guide(axes: Axes, guide: Guide, scale: Scale, position: int, on_right: bool) -> None:
     if not scale.low <= guide.at <= scale.high:
         return
     line = axes.axvline if guide.axis == "x" else axes.axhline
@@ -119,8 +136,9 @@ def _draw_guide(axes: Axes, guide: Guide, scale: Scale, position: int) -> None:
             ("right" if before else "left", "top"),
         )
     else:
-        anchor, under = (0.0, along), along > 0.94
-        offset, align = (4, -2 if under else 2), ("left", "top" if under else "bottom")
+        anchor, under = (float(on_right), along), along > 0.94
+        offset = (-4 if on_right else 4, -2 if under else 2)
+        align = ("right" if on_right else "left", "top" if under else "bottom")
     axes.annotate(
         wrapped(guide.label, 30, 1),
         anchor,

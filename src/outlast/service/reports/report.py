@@ -7,7 +7,7 @@ from markupsafe import Markup
 
 from outlast.engine.analysis import Analysis
 from outlast.engine.results import Result
-from outlast.engine.wording import condition_words
+from outlast.engine.wording import condition_words, years
 from outlast.service.analyses.schemas import Record
 from outlast.service.reports import tables
 from outlast.service.reports.figures import drawn_charts
@@ -57,6 +57,10 @@ def report_body(name: str, record: Record, analysis: Analysis[Any]) -> Markup:
         sections=[section for section in sections if section not in appendix],
         appendix=appendix,
         parameters=tables.parameter_table(result, request),
+        has_acceleration=any(name.startswith("life_acceleration.") for name in result.parameters),
+        in_years=any(
+            years(each.estimate or 0, definition) for life in result.life for each in life.quantiles
+        ),
         statistics=tables.fit_facts(result),
         cells=tables.cell_tables(analysis.data),
         exclusions=tables.exclusion_table(request, definition),

@@ -31,10 +31,14 @@ class Scale:
         """For the ends of bands and bars, which run to the edge if they have no end."""
         return np.clip(values, self.low, self.high)
 
+    def fractions(self, values: Floats) -> Floats:
+        """How far along the axis each value lies."""
+        at = np.append(self.visible(values), (self.low, self.high))
+        at = np.log(at) if self.log else at
+        return np.asarray((at[:-2] - at[-2]) / (at[-1] - at[-2]))
+
     def fraction(self, value: float) -> float:
-        """How far along the axis a value lies."""
-        at, low, high = np.log([value, self.low, self.high]) if self.log else (value, self.low, self.high)
-        return float((at - low) / (high - low))
+        return float(self.fractions(np.array([value]))[0])
 
 
 def scale_of(axis: Axis, values: Floats, letters: int | None, from_zero: bool = False) -> Scale:

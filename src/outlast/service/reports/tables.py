@@ -33,6 +33,8 @@ def cell_text(cell: TableCell) -> str:
         return "∞" if cell > 0 else "−∞"
     if abs(cell) < 1e12 and (cell == round(cell) or abs(cell) >= 1e3):
         return _minus(f"{round(cell):,}")
+    if abs(cell) < 1e-4:
+        return _minus(f"{cell:.3g}")
     # A value such as 0.05 was set by someone, and trailing zeros would make it look measured.
     return _minus(f"{cell:,g}" if float(f"{cell:.3g}") == cell else number(cell, 4))
 

@@ -1,0 +1,58 @@
+"""The service's messages, with its parameters spelled as the command line takes them."""
+
+import re
+import shlex
+import unicodedata
+from typing import Any
+
+import click
+
+from outlast.service.files import FileOptions
+
+_PARAMETER = re.compile(r"`([a-z_]+)(?:=([^`]*))?`")
+_OWN_FLAGS = ("sheet", "time_unit")
+_MOST_FAULTS = 10
+
+
+class Refused(click.ClickException):
+    """A problem, as the service or the file reader gives it."""
+
+    def __init__(self, code: str, detail: str, faults: list[dict[str, Any]]) -> None:
+        lines = [f"{detail} [{code}]"]
+        for fault in faults[1:_MOST_FAULTS]:
+            place = f"Row {fault['row']}" if fault.get("row") else fault.get("field")
+            lines.append(f"  {place}: {fault['message']}" if place else f"  {fault['message']}")
+        super().__init__("\n".join(map(plain, lines)))
+        self.field: str | None = faults[0].get("field") if faults else None
+
+    def of_file(self) -> click.ClickException:
+        return click.ClickException(with_file_flags(self.message))
+
+    def of_request(self) -> click.ClickException:
+        if self.field is None or not re.fullmatch(r"[\w.]+", self.field):
+            return self
+        flag = "--threshold" if self.field == "failure" else f"--set {self.field}=..."
+        return click.ClickException(f"{self.message}\nOn the command line, that field is `{flag}`.")
+
+
+def with_file_flags(message: str) -> str:
+    """`decimal=comma` becomes `--read decimal=comma`, quoted if a shell would split it."""
+
+    def flag(match: re.Match[str]) -> str:
+        name, value = match[1], match[2] or "..."
+        if name not in FileOptions.model_fields:
+            return match[0]
+        if name in _OWN_FLAGS:
+            return f"`--{name.replace('_', '-')} {_for_shell(value)}`"
+        return f"`--read {_for_shell(f'{name}={value}')}`"
+
+    return _PARAMETER.sub(flag, message)
+
+
+def _for_shell(word: str) -> str:
+    return word if re.fullmatch(r"[\w.:=,-]+", word) else shlex.quote(word)
+
+
+def plain(text: object) -> str:
+    """Without the control characters with which text could steer a terminal."""
+    return "".join(" " if unicodedata.category(each) in ("Cc", "Cs") else each for each in str(text))
