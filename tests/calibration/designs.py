@@ -83,3 +83,26 @@ DESIGNS = {
     "device": Design(DEVICE_DEFINITION, DEVICE_MODEL, DEVICE_TRUTH, DEVICE_CELLS),
     "small": Design(ISO_DEFINITION, ISO_MODEL, DISC_TRUTH, _disc_cells(3, 3, 3, 3)),
 }
+
+CHAMBER_MODEL = {"path": "linear", "random": ["log_rate"], "batch_effect": True}
+CHAMBERS = Design(
+    {
+        **DEVICE_DEFINITION,
+        "use_condition": {"temperature": 40},
+        "failure": {"threshold": 1, "direction": "above"},
+    },
+    CHAMBER_MODEL,
+    {
+        "intercept": 0,
+        "log_rate": 9.0,
+        "acceleration.temperature": 0.5,
+        "sd.log_rate": 0.2,
+        "sd.batch": 0.2,
+        "sd.error": 0.02,
+    },
+    [
+        {**_cell(5, 200, 5, temperature=temperature), "batch": f"{temperature}-{chamber}"}
+        for temperature in (60, 80, 100)
+        for chamber in range(4)
+    ],
+)

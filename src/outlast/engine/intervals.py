@@ -94,10 +94,21 @@ def bias_corrected(estimate: Floats, replicates: Floats, confidence: float) -> B
     return Bounds(estimate, *order_statistics(replicates, levels))
 
 
+def student_reach(groups: int, coefficients: int, confidence: float) -> float:
+    """The half-width of a regression's exact interval, in maximum-likelihood standard errors."""
+    freedom = max(groups - coefficients, 2)
+    return float(np.sqrt(max(groups / freedom, 1)) * special.stdtrit(freedom, (1 + confidence) / 2))
+
+
 def studentized(
-    estimate: Floats, error: Floats, replicates: Floats, errors: Floats, confidence: float
+    estimate: Floats,
+    error: Floats,
+    replicates: Floats,
+    errors: Floats,
+    confidence: float,
+    least_reach: Floats | float = 0.0,
 ) -> Bounds:
-    """The bootstrap-t interval.
+    """The bootstrap-t interval, with t stretched about its median to a half-width of `least_reach` or more.
 
     A replicate at the end of its range (an infinite life, a zero variance) has an infinite t and
     keeps that rank. Where so many do that a bound would be lost, or the estimate itself is there,
@@ -107,7 +118,11 @@ def studentized(
         shift = replicates - estimate
         regular = np.isfinite(shift) & np.isfinite(errors) & (errors > 0)
         pivots = np.where(regular, shift / errors, np.where(shift == 0, 0.0, shift * np.inf))
-        bounds = estimate - error * order_statistics(pivots, 1 - tail_levels(confidence))
+        ranked = order_statistics(pivots, np.append(1 - tail_levels(confidence), 0.5))
+        tails, median = ranked[:3], ranked[3]
+        stretch = 2 * least_reach / (tails[0] - tails[1])
+        stretched = np.where((stretch > 1) & (stretch < np.inf), median + stretch * (tails - median), tails)
+        bounds = estimate - error * stretched
     plain = order_statistics(replicates, tail_levels(confidence))
     usable = np.where(np.isfinite(bounds), bounds, plain)
     outward = np.array([-1.0, 1.0, -1.0])[:, None]

@@ -75,6 +75,10 @@ class LikelihoodFit(Fit[Request]):
 
         return _by_differences(figures, thetas, roots)
 
+    def least_reach(self, confidence: float) -> float:
+        """The least half-width, in standard errors, of a studentized interval for a life or a coefficient."""
+        return 0.0
+
     def save(self) -> Bundle:
         return {"theta": self.theta, "root": self.root}
 
@@ -125,12 +129,14 @@ class LikelihoodFit(Fit[Request]):
         bounds: list[Bounds] = []
         measured: dict[int, _Measured] = {}
         for interval, confidence in wanted:
+            variant = self._with_interval(interval)
             if interval.refits not in measured:
                 kinds = {other.kind for other, _ in wanted if other.refits == interval.refits}
-                measured[interval.refits] = self._with_interval(interval)._measure(
+                measured[interval.refits] = variant._measure(
                     lambda thetas, roots: self.life_figures(target, thetas, roots), "studentized" in kinds
                 )
-            bounds.append(_bounds(measured[interval.refits], interval, confidence))
+            reach = variant.least_reach(confidence) if interval.kind == "studentized" else 0.0
+            bounds.append(_bounds(measured[interval.refits], interval, confidence, reach))
         return bounds
 
     def parameter_table(self) -> dict[str, Parameter]:
@@ -142,7 +148,8 @@ class LikelihoodFit(Fit[Request]):
         measured = self._measure(
             lambda thetas, roots: _by_differences(working, thetas, roots), self.interval.kind == "studentized"
         )
-        bounds = _bounds(measured, self.interval, self.request.confidence)
+        reach = self.least_reach(self.request.confidence) * (np.array(kinds) == "real")
+        bounds = _bounds(measured, self.interval, self.request.confidence, reach)
         lower, upper = to_natural(bounds.lower, kinds), to_natural(bounds.upper, kinds)
         values, errors = _by_differences(self.parameters, self.theta[None, :], self.root[None, :])
         table = {}
@@ -248,7 +255,9 @@ def _by_differences(
     return values, intervals.delta_errors(figures, thetas, roots)
 
 
-def _bounds(measured: _Measured, interval: Interval, confidence: float) -> Bounds:
+def _bounds(
+    measured: _Measured, interval: Interval, confidence: float, least_reach: Floats | float
+) -> Bounds:
     estimate, replicates = measured.estimate, measured.replicates
     if interval.kind == "wald":
         return intervals.wald(estimate, measured.error, confidence)
@@ -258,4 +267,6 @@ def _bounds(measured: _Measured, interval: Interval, confidence: float) -> Bound
         return intervals.percentile(estimate, replicates, confidence)
     if interval.kind == "bias_corrected":
         return intervals.bias_corrected(estimate, replicates, confidence)
-    return intervals.studentized(estimate, measured.error, replicates, measured.errors, confidence)
+    return intervals.studentized(
+        estimate, measured.error, replicates, measured.errors, confidence, least_reach
+    )

@@ -98,11 +98,12 @@ def choose(data: Dataset, candidates: list[list[Structure]], exact: bool, pulse:
 def undetermined_parameters(problem: Problem, solution: Solution) -> list[str]:
     """The logarithms of rates and amplitudes that the readings leave open in some cell."""
     structure, root = problem.structure, solution.root[: len(problem.basis)]
-    return [
-        structure.rows[row]
-        for row in structure.logarithmic_rows
-        if not np.linalg.norm(root.T @ problem.design[1][row], axis=0).max(initial=0.0) < _UNDETERMINED
-    ]
+    with np.errstate(over="ignore", invalid="ignore"):
+        return [
+            structure.rows[row]
+            for row in structure.logarithmic_rows
+            if not np.linalg.norm(root.T @ problem.design[1][row], axis=0).max(initial=0.0) < _UNDETERMINED
+        ]
 
 
 def _random_choices(data: Dataset, model: PathModel, path: str) -> list[list[str] | None]:
@@ -156,6 +157,9 @@ class _Contest:
                 )
                 entry = _Entry(problem, solution, height, np.finfo(float).max / 1e6, refusal)
         except Refusal as refusal:
+            # If one path fits without noise, the others' scatter is only their own misfit.
+            if refusal.code == "no_noise":
+                raise
             entry = _Entry(problem, refusal=refusal)
         self.entries.append(entry)
         return entry

@@ -46,7 +46,7 @@ def log(x: float) -> float:
     s = (mantissa - 1) / (mantissa + 1)
     z = s * s
     series = ((((z / 19 + 1 / 17) * z + 1 / 15) * z + 1 / 13) * z + 1 / 11) * z + 1 / 9
-    value = 2 * s * ((((series * z + 1 / 7) * z + 1 / 5) * z + 1 / 3) * z + 1) + np.int32(twos) * _LN2
+    value: float = 2 * s * ((((series * z + 1 / 7) * z + 1 / 5) * z + 1 / 3) * z + 1) + np.int32(twos) * _LN2
     value = value if x < np.inf else x
     value = -np.inf if x == 0 else value
     return float(np.nan if x < 0 else value)

@@ -86,7 +86,7 @@ def model_warnings(paths: FittedPaths, tried: list[TriedModel]) -> list[ResultWa
             warnings += cautions.stress_relation_untestable(cells)
     if structure.exponent in structure.random and structure.rates[0] not in structure.random:
         message = (
-            f"The random exponent fans the paths out from `reference_time` ({structure.time_unit:g} "
+            f"The random exponent fans the paths out from `reference_time` ({structure.time_unit:g}, in "
             f"{data.definition.time_unit}), which is an assumption, and early quantiles depend on it strongly. "
             "Make `log_rate` random too, or compare other reference times."
         )

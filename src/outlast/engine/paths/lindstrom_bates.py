@@ -283,7 +283,10 @@ def fit_each(
     rounds: int,
     held_rounds: int,
 ) -> None:
-    """Fit row k of `values` from point k. `tolerance` is in standard errors."""
+    """Fit row k of `values` from point k. `tolerance` is in standard errors.
+
+    Nothing may carry over from one fit to the next, or results would depend on the shards.
+    """
     for k in range(len(values)):
         beta = points.beta[k]
         for a in range(len(paths.rows)):
@@ -291,6 +294,8 @@ def fit_each(
         _exchange(work, search, points, k)
         for a in range(len(move.standard)):
             clear(move.standard[a])
+        for a in range(len(move.last_rows)):
+            clear(move.last_rows[a])
         clear(move.scale)
         _add_rows(mixed, beta, work.effects, work.shifts, paths.rows)
         optimum = _iterate(paths, mixed, work, search, move, values[k], beta, tolerance, rounds, held_rounds)

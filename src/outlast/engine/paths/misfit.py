@@ -1,47 +1,28 @@
 """Tests of a fitted path model against the readings."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import special
 
 from outlast.engine.arrays import Floats
-from outlast.engine.definition import Definition
-from outlast.engine.paths.estimation import estimate
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.problem import Problem
-from outlast.engine.paths.starts import locations_near
-from outlast.engine.paths.structure import Structure, means_from
+from outlast.engine.paths.structure import Structure
 from outlast.engine.paths.tape import evaluate
-from outlast.engine.refusal import Refusal
+from outlast.engine.paths.wider_models import free_cells, widened
 from outlast.engine.results import SignificanceTest
 
-_MOST_CELLS = 40
 _DEGREE = 4
+_NEGLIGIBLE = 1e-8
 
 
 def free_cells_test(paths: FittedPaths, height: float, exact: bool) -> SignificanceTest | None:
     """Against a free rate in each cell. `height` is the fit's log-likelihood."""
     structure, readings = paths.structure, paths.data.readings
-    aged = np.unique(readings.cells.index[readings.owner[readings.time > 0]])
-    if not structure.reactions or structure.model.batch_effect or not 1 < len(aged) <= _MOST_CELLS:
+    if structure.model.batch_effect or (free := free_cells(paths)) is None:
         return None
-    # An indicator for each cell but the first, in the guise of a stress.
-    names = [f"cell {index:02}" for index in range(1, len(aged))]
-    definition = Definition(
-        stresses=dict.fromkeys(names, "indicator"), use_condition=dict.fromkeys(names, 0.0)
-    )
-    unpinned = [*structure.coefficients, *structure.on_life, *structure.rates]
-    fixed = {name: value for name, value in structure.model.fixed.items() if name not in unpinned}
-    change = {"acceleration": dict.fromkeys(names, "exponential"), "interactions": [], "fixed": fixed}
-    wider = Structure(definition, structure.model.model_copy(update=change), structure.sign)
-    indicators = (readings.cells.index[:, None] == aged[1:]).astype(np.float64)
+    wider, aged = free.problem.structure, free.cells
     freedom = wider.size - structure.size
-    ratio = (
-        _likelihood_ratio(paths, Problem(wider, replace(readings, stress=indicators)), height, exact)
-        if freedom > 0
-        else None
-    )
+    ratio = _likelihood_ratio(paths, free.problem, height, exact) if freedom > 0 else None
     if ratio is None:
         return None
     # Read as an F statistic, which unlike χ² holds its level with few specimens.
@@ -82,14 +63,8 @@ def autocorrelation_test(paths: FittedPaths, height: float, exact: bool) -> Sign
 
 
 def _likelihood_ratio(paths: FittedPaths, wider: Problem, height: float, exact: bool) -> float | None:
-    means = means_from(paths.problem.design, paths.theta[None, :])[0]
-    rows = means[[paths.structure.rows.index(name) for name in wider.structure.rows]]
-    try:
-        return max(
-            2 * (estimate(wider, exact, near=locations_near(wider, rows)).log_likelihood - height), 0.0
-        )
-    except Refusal:
-        return None
+    solution = widened(paths, wider, exact)
+    return None if solution is None else max(2 * (solution.log_likelihood - height), 0.0)
 
 
 class Linearisation:
@@ -105,7 +80,6 @@ class Linearisation:
         self.residuals = np.nan_to_num(paths.standardised_residuals)
         q = len(structure.random)
         self.loadings = structure.scatter(paths.theta[None, :]).factor[0].T @ self.slopes[:q]
-        self.information = self._by_specimen(self.loadings, self.loadings)
 
     def _by_specimen(self, first: Floats, second: Floats) -> Floats:
         """Specimens × rows of `first` × rows of `second`."""
@@ -115,15 +89,21 @@ class Linearisation:
         return sums
 
     def path_test(self) -> SignificanceTest | None:
-        """The score test for smooth bends in time that the path lacks."""
+        """The score test for smooth bends in time that the path lacks.
+
+        It looks within specimens only. Between them the slopes depend on the effects that they would be
+        tested against, and a right model would fail.
+        """
         paths, readings = self.paths, self.paths.data.readings
+        if not self.exact.all():
+            return None
         cell = readings.cells.index[self.owner]
         rank = np.unique(cell + 1j * readings.time, return_inverse=True)[1]
         first, last = np.full(cell.max() + 1, len(rank)), np.zeros(cell.max() + 1, np.int64)
         np.minimum.at(first, cell, rank)
         np.maximum.at(last, cell, rank)
         position = 2 * (rank - first[cell]) / np.maximum(last - first, 1)[cell] - 1
-        bends = paths.standardise(np.polynomial.legendre.legvander(position, _DEGREE).T[1:]) * self.exact
+        bends = paths.standardise(np.polynomial.legendre.legvander(position, _DEGREE).T[1:])
         p = len(paths.problem.basis)
         design = paths.problem.mixed.design
         own = [
@@ -132,24 +112,27 @@ class Linearisation:
         ]
         columns = np.vstack((*own, bends))
         columns /= np.maximum(np.linalg.norm(columns, axis=1, keepdims=True), 1e-300)
-        shared = self._by_specimen(self.loadings, columns)
-        absorbed = np.linalg.solve(np.eye(len(self.loadings)) + self.information, shared)
-        gram = columns @ columns.T - np.einsum("iac,iad->cd", shared, absorbed)
-        left = (
-            gram[p:, p:]
-            - gram[p:, :p] @ np.linalg.pinv(gram[:p, :p], hermitian=True, rtol=1e-12) @ gram[:p, p:]
-        )
-        sizes, directions = np.linalg.eigh(left)
-        if not (tested := sizes > 1e-6).any() or not self.exact.all():
+        gram, spare = self._within_specimens(np.vstack((columns, self.residuals)))
+        gram, used = _without(gram, p)
+        rest, freedom = _without(gram, _DEGREE)
+        spare -= used + freedom
+        if not freedom or spare < 1 or rest[0, 0] <= 0:
             return None
-        statistic = float(((directions.T @ columns[p:] @ self.residuals)[tested] ** 2 / sizes[tested]).sum())
-        freedom = int(tested.sum())
+        statistic = float(gram[-1, -1] - rest[0, 0])
+        p_value = float(special.fdtrc(freedom, spare, statistic / freedom * spare / rest[0, 0]))
         return SignificanceTest(
-            kind="score",
-            statistic=statistic,
-            degrees_of_freedom=freedom,
-            p_value=float(special.chdtrc(freedom, statistic)),
+            kind="score", statistic=statistic, degrees_of_freedom=freedom, p_value=p_value
         )
+
+    def _within_specimens(self, columns: Floats) -> tuple[Floats, int]:
+        """The rows' products beside what each specimen's own effects explain, and the readings left over."""
+        slopes = self.slopes[: len(self.loadings)]
+        slopes = slopes / np.sqrt(np.add.reduceat(slopes**2, self.starts, axis=1) + 1e-300)[:, self.owner]
+        sizes, directions = np.linalg.eigh(self._by_specimen(slopes, slopes))
+        kept = sizes > _NEGLIGIBLE
+        shared = directions.transpose(0, 2, 1) @ self._by_specimen(slopes, columns)
+        explained = shared[kept] / np.sqrt(sizes[kept])[:, None]
+        return columns @ columns.T - explained.T @ explained, len(self.owner) - int(kept.sum())
 
     def specimen_p_values(self) -> Floats:
         """For each specimen, the chance of effects, or of readings as a whole, as far out as its own."""
@@ -161,3 +144,11 @@ class Linearisation:
         if not u.shape[1]:
             return np.asarray(chances)
         return np.asarray(np.minimum(2 * np.minimum(chances, special.chdtrc(u.shape[1], effects)), 1))
+
+
+def _without(gram: Floats, count: int) -> tuple[Floats, int]:
+    """The products of the later rows beside what the first `count` explain, and the rank of those."""
+    sizes, directions = np.linalg.eigh(gram[:count, :count])
+    kept = sizes > _NEGLIGIBLE
+    explained = (directions.T @ gram[:count, count:])[kept] / np.sqrt(sizes[kept])[:, None]
+    return gram[count:, count:] - explained.T @ explained, int(kept.sum())

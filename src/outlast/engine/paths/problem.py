@@ -118,7 +118,7 @@ class Problem:
         free = layout.free[: len(layout.free) - self.mixed.profiled]
         size = len(layout.base)
         points = Points(
-            beta=np.ascontiguousarray(np.linalg.solve(self.basis, thetas[:, :p].T).T),
+            beta=np.ascontiguousarray(np.linalg.solve(self.basis, thetas[:, :p, None])[:, :, 0]),
             effects=np.zeros((count, layout.size, self.specimens)),
             shifts=np.zeros((count, self.batches)),
             slots=np.zeros((count, size)) + slots,
@@ -160,7 +160,8 @@ class Problem:
     def estimates(self, points: Points) -> tuple[Floats, Floats]:
         """Solved points as thetas and the roots of their covariances; NaN where there was no convergence."""
         free, p = self.structure.layout.free, len(self.basis)
-        thetas = np.hstack((points.beta @ self.basis.T, points.slots[:, free]))
+        # Row by row, since BLAS rounds one product of all the rows by how many there are.
+        thetas = np.hstack(((self.basis @ points.beta[:, :, None])[:, :, 0], points.slots[:, free]))
         roots = np.zeros((len(thetas), thetas.shape[1], thetas.shape[1]))
         roots[:, :p, :p] = self.basis @ points.beta_root.transpose(0, 2, 1)
         # The axes have unit curvature in the deviance, which is twice the log-likelihood.

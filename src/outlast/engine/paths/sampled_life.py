@@ -128,9 +128,8 @@ class SampledLife(Life):
         )
         rows = np.arange(len(p))[:, None, None]
         near = self.log_times[rows, np.clip(np.round(ranks), 0, count - 1).astype(np.int64)]
-        return np.where(
-            np.isfinite(near).all(axis=2), np.nan_to_num(near, posinf=0, neginf=0).mean(axis=2), near[:, :, 8]
-        )
+        smoothed = np.nan_to_num(near, posinf=0, neginf=0).mean(axis=2)
+        return np.asarray(np.where(np.isfinite(near).all(axis=2), smoothed, near[:, :, 8]))
 
     def scores(self, times: Floats) -> Floats:
         if self.interval:

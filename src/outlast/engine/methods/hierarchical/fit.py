@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import asdict, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from outlast.engine.fit import Description, Evidence
 from outlast.engine.intervals import Bounds
 from outlast.engine.life import Exposure, Life, Target
 from outlast.engine.likelihood_fit import LikelihoodFit, digest
+from outlast.engine.methods.hierarchical.boundary import least_reach
 from outlast.engine.methods.hierarchical.schemas import (
     HierarchicalDetails,
     HierarchicalRequest,
@@ -37,6 +38,7 @@ from outlast.engine.paths.scales import check_readings, log_jacobian
 from outlast.engine.paths.specification import check_reach, check_variances, with_shared_defaults
 from outlast.engine.paths.structure import Structure
 from outlast.engine.paths.trend import check_trend
+from outlast.engine.paths.wider_models import own_medians
 from outlast.engine.questions import exposures_of, required_failure
 from outlast.engine.refusal import Refusal
 from outlast.engine.remaining_life import Outlook
@@ -132,6 +134,9 @@ class HierarchicalFit(LikelihoodFit[HierarchicalRequest]):
     def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
         return [on_inspections(bounds, target) for bounds in super().life_bounds_by_interval(target, wanted)]
 
+    def least_reach(self, confidence: float) -> float:
+        return least_reach(self.problem, self.replicates()[0], confidence)
+
     def true_figures(self, target: Target) -> Floats:
         return on_inspections(Bounds.absent(super().true_figures(target)), target).estimate
 
@@ -189,7 +194,11 @@ class HierarchicalFit(LikelihoodFit[HierarchicalRequest]):
         return Description(statistics, details, warnings)
 
     def charts(self) -> Charts:
-        return {**self.paths.charts(self.request.failure), **common_charts(self)}
+        failure = self.request.failure
+        return {
+            **self.paths.charts(failure),
+            **common_charts(self, partial(own_medians, self.paths, failure)),
+        }
 
     def residuals_table(self) -> Table:
         if not len(self.data.readings):
