@@ -19,7 +19,7 @@ from outlast.engine.results import SignificanceTest
 NO_SCATTER = 1e-9
 
 
-def disc_lifetimes(data: Dataset, failure: Failure | None, most: int) -> Lifetimes:
+def disc_lifetimes(data: Dataset, failure: Failure | None) -> Lifetimes:
     """One row for each disc, sorted by cell and time: as stored, or else projected from its readings."""
     stored = data.lifetimes
     if not len(stored):
@@ -34,8 +34,6 @@ def disc_lifetimes(data: Dataset, failure: Failure | None, most: int) -> Lifetim
             "those."
         )
         raise Refusal("censored_lifetimes", detail)
-    if stored.count.sum() > most:
-        raise Refusal("limit_exceeded", f"The standards take up to {most:,} discs. Use `life_test`.")
     rows = np.repeat(np.arange(len(stored)), stored.count)
     return replace(stored.take(rows), count=np.ones(len(rows), dtype=np.int64))
 

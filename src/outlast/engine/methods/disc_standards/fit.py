@@ -37,9 +37,9 @@ class DiscFit(Fit[RequestType]):
     centre there as the ln median, and the shift is its distance from the relation.
     """
 
-    def __init__(self, data: Dataset, request: RequestType, context: Context) -> None:
+    def __init__(self, data: Dataset, request: RequestType) -> None:
         super().__init__(data, request)
-        lifetimes = disc_lifetimes(data, request.failure, context.limits.specimens)
+        lifetimes = disc_lifetimes(data, request.failure)
         climate = Climate.of(data.definition)
         self.discs = Discs(lifetimes, climate, self.models_humidity(climate, lifetimes))
 
@@ -53,7 +53,10 @@ class DiscFit(Fit[RequestType]):
 
     @classmethod
     def start(cls, data: Dataset, request: RequestType, context: Context) -> Self:
-        fit = cls(data, request, context)
+        # Not on restoring: a record must open whatever the limit has become.
+        if data.lifetimes.count.sum() > (most := context.limits.specimens):
+            raise Refusal("limit_exceeded", f"The standards take up to {most:,} discs. Use `life_test`.")
+        fit = cls(data, request)
         fit.discs.check_estimable()
         fit.theta = fit.estimate()
         return fit
@@ -63,7 +66,7 @@ class DiscFit(Fit[RequestType]):
 
     @classmethod
     def restore(cls, data: Dataset, request: RequestType, saved: Bundle, context: Context) -> Self:
-        fit = cls(data, request, context)
+        fit = cls(data, request)
         fit.theta = saved["theta"]
         return fit
 
