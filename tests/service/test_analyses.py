@@ -3,6 +3,7 @@ import csv
 import pytest
 
 from tests.service.support import (
+    HOT,
     QUICK,
     analysed,
     finished,
@@ -94,6 +95,27 @@ def test_a_bad_request_makes_no_job(client, fields, code, field):
     problem = refused(client.post(f"{iso_experiment(client)}/analyses", json=QUICK | fields), 422, code)
     assert problem["errors"][0]["field"] == field
     assert ok(client.get("/v1/jobs"))["items"] == []
+
+
+@pytest.mark.parametrize(
+    ("backend", "settings"), [("sqlite", {"max_replicates": 60, "max_study_fits": 610, "max_specimens": 90})]
+)
+def test_the_limits_of_an_analysis_are_settings(idle_client, worker):
+    path = iso_experiment(idle_client)
+    truth = submit(idle_client, path, {"model": ISO_MODEL, "interval": {"replicates": 60}})
+    worker.work()
+    study = {"method": "coverage", "truth": record_of(idle_client, truth)["id"], "experiments": 10}
+    submit(idle_client, path, study)
+    for request, limit in [
+        ({**QUICK, "interval": {"replicates": 61}}, "60 replicates"),
+        ({**study, "candidates": [{**QUICK, "seed": None, "interval": {"replicates": 61}}]}, "60 replicates"),
+        ({**study, "experiments": 11}, "610 fits"),
+        ({**study, "design": [{"stress": HOT, "specimens": 91, "times": [0, 1, 2]}]}, "90 specimens"),
+    ]:
+        assert (
+            limit
+            in refused(idle_client.post(f"{path}/analyses", json=request), 422, "limit_exceeded")["detail"]
+        )
 
 
 @ON_SQLITE

@@ -7,7 +7,7 @@ from starlette.concurrency import run_in_threadpool
 from outlast.engine import runner
 from outlast.engine.requests import PredictionRequest, RemainingLifeRequest
 from outlast.engine.results import Prediction, RemainingLife, Table
-from outlast.service.analyses import operations
+from outlast.service.analyses import examples, operations
 from outlast.service.analyses.schemas import AnyRecord, AnyRequest, LatestQuery, RecordPage, RecordsQuery
 from outlast.service.context import Service
 from outlast.service.files import write_csv
@@ -30,12 +30,6 @@ from outlast.service.web.routing import (
 
 router = api_router("Analyses")
 
-_ANALYSIS = {
-    "model": {"path": "linear"},
-    "quantiles": [0.05, 0.5],
-    "interval": {"replicates": 500},
-    "seed": 1,
-}
 _QUESTION = {"conditions": [{"temperature": 30, "humidity": 80}], "times": [87_600]}
 _CSV: dict[int | str, dict[str, Any]] = {200: {"content": CSV_CONTENT}}
 _UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "`If-None-Match` names this record."}}
@@ -44,7 +38,7 @@ _UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "`If-None-Ma
 @router.post("/v1/experiments/{experiment_id}/analyses", status_code=202, response_model=Job)
 async def submit_analysis(
     experiment_id: ExperimentId,
-    analysis: Annotated[AnyRequest, Body(openapi_examples={"linear": {"value": _ANALYSIS}})],
+    analysis: Annotated[AnyRequest, Body(openapi_examples=examples.ANALYSES)],
     request: Request,
     service: ServiceDep,
     caller: Writer,

@@ -19,7 +19,7 @@ def mended(document: Json) -> Json:
     _name_bodies(document["paths"], schemas)
     _name_conditions(schemas)
     for node in list(_objects(document)):
-        if "oneOf" in node and all(each.get("$ref", "").endswith("Request") for each in node["oneOf"]):
+        if "oneOf" in node:
             _discriminate(node, schemas)
         if node.get("type") in ("number", "integer"):
             _size_number(node)
@@ -64,14 +64,15 @@ def _name_conditions(schemas: Json) -> None:
 
 
 def _discriminate(union: Json, schemas: Json) -> None:
-    """Of a union of requests, only the first may leave `method` out. Without this, `{}` would match all."""
-    mapping: dict[str, str] = {}
-    for member in union["oneOf"]:
-        schema = schemas[member["$ref"].removeprefix(SCHEMAS)]
-        if mapping and "method" not in schema.setdefault("required", []):
-            schema["required"].insert(0, "method")
-        mapping[schema["properties"]["method"]["const"]] = member["$ref"]
-    union["discriminator"] = {"propertyName": "method", "mapping": mapping}
+    """Members must state their tag, or `{}` would match them all. Only the first request need not."""
+    members = {each["$ref"]: schemas[each["$ref"].removeprefix(SCHEMAS)] for each in union["oneOf"]}
+    tagged = list(members.values())
+    if "discriminator" not in union:
+        mapping = {schema["properties"]["method"]["const"]: name for name, schema in members.items()}
+        union["discriminator"], tagged = {"propertyName": "method", "mapping": mapping}, tagged[1:]
+    tag = union["discriminator"]["propertyName"]
+    for schema in tagged:
+        schema["required"] = list(dict.fromkeys([tag, *schema.get("required", [])]))
 
 
 def _size_number(schema: Json) -> None:
