@@ -1,0 +1,3 @@
+from tests.service.conftest import app
+
+__all__ = ["app"]
