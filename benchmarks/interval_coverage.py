@@ -8,21 +8,13 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.client import experiment, finished
 from tests.calibration.designs import DESIGNS, KINDS
 from tests.live import live_service
 
 
-def finished(client, path, request):
-    job = client.post(f"{path}/analyses", json=request).raise_for_status().json()
-    while job["status"] in ("queued", "running"):
-        job = client.get(f"/v1/jobs/{job['id']}", headers={"Prefer": "wait=5"}).json()
-    assert job["status"] == "succeeded", job
-    return client.get(f"/v1/analyses/{job['analysis_id']}").json()
-
-
 def study(client, design, experiments, replicates):
-    created = client.post("/v1/experiments", json={"name": "Simulated", **design.definition})
-    path = f"/v1/experiments/{created.raise_for_status().json()['id']}"
+    path = experiment(client, design.definition)
     truth = finished(client, path, design.truth_request)
     return finished(client, path, design.study_request(truth["id"], experiments, replicates))["result"]
 

@@ -1,0 +1,100 @@
+"""Path models over HTTP, from POST to record, beside R's nlme refitting the same model.
+
+python -m benchmarks.paths [local|celery]
+
+Outlast's times are on the clock and hold everything: queue, fit, simulation, refits, lives and storage.
+nlme's are processor time in `nlme` alone.
+"""
+
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.client import experiment, finished
+from tests.calibration.designs import DEVICE_DEFINITION, DEVICE_MODEL
+from tests.live import live_service
+from tests.support import ISO_CSV, ISO_DEFINITION, ISO_MODEL, SHARED
+
+DEVICE_B = SHARED / "data" / "device_b.csv"
+POWER = (
+    "intercept + exp(log_rate - e * 11604.518 / (temperature + 273.15) + h * ln(humidity)) * time^exponent"
+)
+FORMULA = {"formula": POWER, "response_scale": "log", "random": ISO_MODEL["random"]}
+REPLICATES = 499
+
+
+def nlme(name, path):
+    """The seconds of a fit and of a refit, and the log-likelihood."""
+    command = ["Rscript", Path(__file__).with_name("nlme.R"), name, path, "40"]
+    return map(float, subprocess.run(command, capture_output=True, text=True, check=True).stdout.split())
+
+
+def timed(client, path, request, rounds=7):
+    """The median seconds, and the record."""
+    laps = []
+    for seed in range(rounds):
+        began = time.perf_counter()
+        record = finished(client, path, {**request, "seed": seed})
+        laps.append(time.perf_counter() - began)
+    return statistics.median(laps), record
+
+
+def report(what, seconds, refits, peer):
+    print(
+        f"{what:38} {seconds:6.2f} s  {1e3 * seconds / refits:6.3f} ms a refit  {peer * refits / seconds:4.0f}x nlme"
+    )
+
+
+def megabytes(live):
+    return max(worker.memory_info().rss for worker in live.workers()) / 1e6
+
+
+def study(client, path, experiments):
+    """The seconds of a coverage study of the default interval."""
+    truth = finished(client, path, {"model": ISO_MODEL, "interval": {"kind": "none"}})["id"]
+    request = {"method": "coverage", "truth": truth, "experiments": experiments, "quantiles": [0.5, 0.05]}
+    return timed(client, path, request | {"interval": {"replicates": REPLICATES}}, rounds=1)[0]
+
+
+def one_worker(live):
+    client = live.client
+    fit, refit, height = nlme("iso", ISO_CSV)
+    print(f"nlme on the ISO discs: {1e3 * fit:.0f} ms a fit, {1e3 * refit:.0f} ms a refit")
+    discs = experiment(client, ISO_DEFINITION, ISO_CSV)
+    default, record = timed(client, discs, {"model": ISO_MODEL})
+    assert abs(record["result"]["fit"]["log_likelihood"] - height) < 0.02
+    report("ISO discs, 2,000 replicates", default, 2000, refit)
+    written = timed(client, discs, {"model": FORMULA})[0]
+    print(f"The same as a formula: {written / default:.2f} times as long")
+    exact = timed(
+        client, discs, {"model": ISO_MODEL, "estimator": "maximum_likelihood", "interval": {"kind": "wald"}}
+    )
+    print(f"Exact likelihood, with its checks: {1e3 * exact[0]:.0f} ms, {exact[0] / fit:.2f} of an nlme fit")
+    if DEVICE_B.exists():
+        _, peer, height = nlme("device", DEVICE_B)
+        request = {"model": DEVICE_MODEL, "interval": {"kind": "bias_corrected", "replicates": 4000}}
+        seconds, record = timed(client, experiment(client, DEVICE_DEFINITION, DEVICE_B), request)
+        assert abs(record["result"]["fit"]["log_likelihood"] - height) < 0.05
+        report("Device-B, 4,000 replicates", seconds, 4000, peer)
+    for experiments in (20, 200):
+        seconds = study(client, discs, experiments)
+        report(f"Coverage, {experiments} × {REPLICATES}", seconds, experiments * (REPLICATES + 1), refit)
+        print(f"  the worker then holds {megabytes(live):.0f} MB")
+    return seconds
+
+
+def main():
+    mode = sys.argv[1] if len(sys.argv) > 1 else "local"
+    with tempfile.TemporaryDirectory() as folder:
+        with live_service(Path(folder) / "one", mode, workers=1) as live:
+            alone = one_worker(live)
+        with live_service(Path(folder) / "two", mode, workers=2) as live:
+            together = study(live.client, experiment(live.client, ISO_DEFINITION, ISO_CSV), 200)
+    print(f"Two workers are {alone / together:.2f} times as fast as one")
+
+
+if __name__ == "__main__":
+    main()
