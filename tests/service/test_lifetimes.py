@@ -48,7 +48,7 @@ def test_a_named_specimen_has_one_lifetime(client):
     ok(post(client, path, running), 201)
     assert ok(post(client, path, running), 201)["unchanged"] == 1
     refused(post(client, path, failed), 409, "conflicting_data")
-    refused(post(client, path, life(1, specimen="B"), life(2, specimen="B")), 422, "duplicate_reading")
+    refused(post(client, path, life(1, specimen="B"), life(2, specimen="B")), 422, "duplicate_lifetime")
     reply = ok(post(client, path, failed, query="?on_conflict=replace&reason=failed since"), 201)
     assert (reply["revision"], reply["replaced"], reply["counts"]["lifetimes"]) == (3, 1, 1)
     assert (times(client, path), times(client, path, "?revision=2")) == ([650], [500])

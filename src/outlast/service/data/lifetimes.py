@@ -140,7 +140,7 @@ def _refuse_clashes(
     if faults and is_stored:
         raise Problem.of(409, "conflicting_data", faults, len(clashes))
     if faults:
-        raise Problem.of(422, "duplicate_reading", faults, len(clashes))
+        raise Problem.of(422, "duplicate_lifetime", faults, len(clashes))
 
 
 def _refuse_repeat(
