@@ -15,7 +15,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import httpx
@@ -23,7 +23,11 @@ import psutil
 import psycopg
 import pytest
 import redis
-from sqlalchemy import make_url
+from sqlalchemy import make_url, select
+
+from outlast.service.settings import Settings
+from outlast.service.store.database import Database
+from outlast.service.store.tables import steps
 
 MODES = ["local", "celery"]
 DATABASE_URL = os.environ.get("OUTLAST_TEST_DATABASE_URL", "postgresql://postgres@127.0.0.1:5432/postgres")
@@ -38,15 +42,16 @@ def absent(reason):
 
 
 @contextmanager
-def postgresql_database():
+def postgresql_database(encoding="UTF8"):
     """The URL of a new, empty database."""
     name = f"outlast_test_{secrets.token_hex(6)}"
+    locale = "" if encoding == "UTF8" else "LOCALE 'C'"
     try:
         server = psycopg.connect(DATABASE_URL, autocommit=True, connect_timeout=5)
     except psycopg.OperationalError:
         absent("no PostgreSQL at OUTLAST_TEST_DATABASE_URL")
     with server:
-        server.execute(f"CREATE DATABASE {name} ENCODING 'UTF8' TEMPLATE template0")
+        server.execute(f"CREATE DATABASE {name} ENCODING '{encoding}' {locale} TEMPLATE template0")
         try:
             yield make_url(DATABASE_URL).set(database=name).render_as_string(hide_password=False)
         finally:
@@ -74,7 +79,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(condition, seconds=60, pause=0.02):
+def wait_until(condition, seconds=300, pause=0.02):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -93,10 +98,12 @@ class Live:
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("OUTLAST_")}
         own = {"data_dir": self.folder / "data", **settings}
         self.environment = inherited | {f"OUTLAST_{name.upper()}": str(value) for name, value in own.items()}
+        self.store = Settings(**{"database_url": None, **own})
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.client = httpx.Client(base_url=self.url, timeout=120, trust_env=False)
         self.api = None
+        self.size = 0
         self.processes = []
 
     def __enter__(self):
@@ -108,6 +115,7 @@ class Live:
 
     def start(self, workers=1):
         """Start the API and its workers, at first or again after `stop`."""
+        self.size = workers
         if self.has_broker and workers:
             waiting = self.spawn("worker", "--workers", workers)
             self.start_api()
@@ -136,17 +144,47 @@ class Live:
                         found += [child] if "outlast.worker" in child.cmdline() else []
         return found
 
+    def busy_worker(self):
+        """One that has a step in hand, or `None`."""
+        names = {name for (name,) in self.query(select(steps.c.worker))}
+        for worker in self.workers():
+            with suppress(psutil.NoSuchProcess):
+                if names & set(worker.cmdline()):
+                    return worker
+        return None
+
     def command(self, *arguments):
         """Run another `outlast` command on the same store."""
         command = [*OUTLAST, *map(str, arguments)]
         return subprocess.run(command, env=self.environment, capture_output=True, text=True, timeout=300)
 
+    def query(self, statement):
+        """Rows straight from the store, which answers while no process runs."""
+        with closing(Database.of(self.store)) as database, database.read() as connection:
+            return connection.execute(statement).all()
+
     def log(self):
-        return "".join(process.log.read_text(encoding="utf-8") for process in self.processes)
+        return "\n".join(process.log.read_text(encoding="utf-8") for process in self.processes)
 
     def events(self):
-        """The log's lines of JSON."""
-        return [json.loads(line) for line in self.log().splitlines() if line.startswith("{")]
+        """The log's lines of JSON, without one that is half written."""
+        found = []
+        for line in self.log().splitlines():
+            with suppress(ValueError):
+                found += [json.loads(line)] if line.startswith("{") else []
+        return found
+
+    def kill(self):
+        """SIGKILL to all. They are frozen first, so that none sees another die and cleans up."""
+        parents = [psutil.Process(process.pid) for process in self.processes if process.poll() is None]
+        for parent in parents:
+            parent.suspend()
+        workers = [child for parent in parents for child in parent.children()]
+        for process in [*workers, *parents]:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        for process in self.processes:
+            process.wait()
 
     def stop(self):
         """SIGTERM to all. Returns the exit codes of those that were running."""

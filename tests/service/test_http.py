@@ -80,6 +80,7 @@ def test_an_absent_database_is_503_until_it_is_back(client, service):
     for response in (
         client.get(path),
         client.get("/ready"),
+        client.get("/metrics"),
         client.post("/v1/experiments", json={"name": "x"}),
     ):
         refused(response, 503, "database_unavailable")
@@ -104,6 +105,22 @@ def test_a_full_disk_stores_nothing_of_an_upload(client, service):
     event.remove(service.database.engine, "connect", fill)
     service.database.close()
     assert ok(client.post(f"{path}/measurements", json=rows), 201)["added"] == 5000
+
+
+@pytest.mark.parametrize("backend", ["postgresql"])
+def test_a_full_disk_under_postgresql_stores_nothing_of_an_upload(client, service):
+    path, rows = new_experiment(client), {"measurements": [reading()]}
+    with service.database.read() as connection:
+        connection.exec_driver_sql(
+            "CREATE FUNCTION fill() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN RAISE disk_full; END';"
+            "CREATE TRIGGER fill AFTER INSERT ON readings EXECUTE FUNCTION fill()"
+        )
+        try:
+            refused(client.post(f"{path}/measurements", json=rows), 507, "storage_full")
+        finally:
+            connection.exec_driver_sql("DROP FUNCTION fill CASCADE")
+    assert ok(client.get(path))["revision"] == 1
+    assert ok(client.post(f"{path}/measurements", json=rows), 201)["added"] == 1
 
 
 @ON_SQLITE

@@ -1,22 +1,37 @@
 """The life of a job, a step at a time."""
 
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import timedelta
+from unittest.mock import Mock
 
 import pytest
-from sqlalchemy import func, select, update
+from sqlalchemy import event, func, select, update
 
 from outlast.engine import runner
 from outlast.engine.analysis import Analysis
 from outlast.engine.refusal import Refusal
-from outlast.service.jobs import queue, sweeper
+from outlast.service.jobs import queue, routes, sweeper, waiting
 from outlast.service.jobs.sweeper import Sweeper
+from outlast.service.settings import Settings
 from outlast.service.store import tables
 from outlast.service.store.database import storage_full
+from outlast.service.workers.broker import Broker
 from outlast.worker import steps
 from outlast.worker.lease import Lease
-from tests.live import wait_until
-from tests.service.support import QUICK, analysed, iso_experiment, job_now, ok, record_of, refused, submit
+from tests.live import free_port, wait_until
+from tests.service.support import (
+    QUICK,
+    analysed,
+    finished,
+    iso_experiment,
+    job_now,
+    ok,
+    record_of,
+    refused,
+    submit,
+)
 from tests.support import iso_data, result_of
 
 ON_SQLITE = pytest.mark.parametrize("backend", ["sqlite"])
@@ -275,3 +290,55 @@ def test_a_wait_that_runs_out_gives_the_job_as_it_stands(idle_client, path):
         f"{path}/analyses", json=QUICK, headers={"Prefer": "respond-async, wait=0.05"}
     )
     assert ok(response, 202)["status"] == "queued"
+
+
+@pytest.mark.parametrize("settings", [{"max_queued_jobs": 2}])
+def test_a_job_that_is_fitted_and_waits_for_a_worker_counts_as_queued(
+    idle_client, service, worker, path, sharded
+):
+    for _ in range(2):
+        submit(idle_client, path)
+        worker.step()
+    refused(idle_client.post(f"{path}/analyses", json=QUICK), 429, "queue_full")
+    queue.claim(service, "a")
+    submit(idle_client, path)
+
+
+@pytest.mark.parametrize("settings", [{"max_queued_jobs": 2}])
+def test_submissions_that_race_do_not_overfill_the_queue(idle_client, path):
+    with ThreadPoolExecutor(10) as threads:
+        responses = threads.map(lambda _: idle_client.post(f"{path}/analyses", json=QUICK), range(10))
+    assert sorted(response.status_code for response in responses) == [202] * 2 + [429] * 8
+
+
+def test_waiting_clients_hold_no_connection(idle_client, service, worker, path, monkeypatch):
+    job, arrived, pool = submit(idle_client, path), [], service.database.engine.pool
+    wait_for, in_use = routes.wait_for, []
+    monkeypatch.setattr(routes, "wait_for", lambda *arguments: arrived.append(1) or wait_for(*arguments))
+    event.listen(pool, "checkout", lambda *_: in_use.append(pool.checkedout()))
+    # More than there are connections, or threads for routes.
+    with ThreadPoolExecutor(50) as threads:
+        ended = [threads.submit(finished, idle_client, job) for _ in range(50)]
+        wait_until(lambda: len(arrived) >= 50)
+        # One reads keys for all, and one jobs.
+        assert max(in_use) <= 2
+        worker.work()
+    assert {each.result()["status"] for each in ended} == {"succeeded"}
+
+
+@ON_SQLITE
+def test_a_service_that_is_stopping_lets_waiting_clients_go(idle_client, path, monkeypatch):
+    job = submit(idle_client, path)
+    idle_client.app.state.outlast.is_stopping = True
+    monkeypatch.setattr(waiting, "asyncio", Mock(sleep=Mock(side_effect=AssertionError("it waited"))))
+    assert ok(idle_client.get(f"/v1/jobs/{job['id']}", headers={"Prefer": "wait=30"})) == job
+
+
+@ON_SQLITE
+def test_a_job_is_accepted_while_the_broker_is_down(idle_client, service, path, caplog):
+    with closing(Broker(Settings(broker_url=f"redis://:hunter2@127.0.0.1:{free_port()}/0"))) as broker:
+        idle_client.app.state.outlast.broker, service.wake = broker, broker.wake
+        assert submit(idle_client, path)["status"] == "queued"
+        ready = ok(idle_client.get("/ready"))
+        assert (ready["status"], ready["broker"], ready["queue"]["queued_jobs"]) == ("degraded", "down", 1)
+        wait_until(lambda: "broker is down" in caplog.text)

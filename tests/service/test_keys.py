@@ -34,13 +34,14 @@ def test_every_route_refuses_a_missing_a_revoked_and_a_too_weak_key(client, serv
             assert method != "GET" or client.get(path).status_code not in (401, 403), template
             continue
         for headers in ({}, bearer(revoked), bearer("outlast_guess"), {"Cookie": f"{KEY_COOKIE}={revoked}"}):
-            response = client.request(method, path, headers=headers, **sent)
-            assert response.status_code == 401 or "/sign-in" in response.headers.get("location", ""), template
+            assert client.request(method, path, headers=headers, **sent).status_code == 401, template
         writes = method != "GET" and template.rpartition("/")[2] not in STORE_NOTHING
-        status = client.request(method, path, headers=bearer(reader), **sent).status_code
-        assert status != 401, template
-        assert status == 403 or not writes, template
-        assert status != 403 or writes or not template.startswith("/v1"), template
+        for headers in (bearer(reader), {"Cookie": f"{KEY_COOKIE}={reader}"}):
+            status = client.request(method, path, headers=headers, **sent).status_code
+            assert status != 401, template
+            assert status == 403 or not writes, template
+            # A page that is only a form for writing may be refused too.
+            assert status != 403 or writes or not template.startswith(("/v1", "/metrics")), template
 
 
 def test_a_key_works_until_the_moment_it_is_revoked(client, service):

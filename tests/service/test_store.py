@@ -1,6 +1,7 @@
 """Migrations, backups, and the commands of an operator."""
 
 import sqlite3
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
@@ -16,8 +17,9 @@ from outlast.service.cli import main
 from outlast.service.context import Service
 from outlast.service.settings import Settings
 from outlast.service.store import tables
+from outlast.service.store.backup import back_up
 from outlast.worker.loop import Worker
-from tests.live import Live, postgresql_database
+from tests.live import Live, postgresql_database, wait_until
 from tests.service.support import (
     HOT,
     analysed,
@@ -69,6 +71,46 @@ def test_a_database_from_a_newer_release_is_refused_untouched(empty):
         with database.read() as connection:
             assert connection.exec_driver_sql("SELECT * FROM alembic_version").all() == [("9999",)]
             assert connection.execute(select(tables.keys)).all() == []
+
+
+def test_a_postgresql_database_that_is_not_utf_8_is_refused():
+    with postgresql_database(encoding="LATIN1") as url:
+        result = outlast(Settings(database_url=url), "migrate")
+    assert result.exit_code == 1
+    assert "--encoding UTF8" in result.output
+
+
+@pytest.mark.parametrize("empty", ["postgresql"], indirect=True)
+def test_no_backup_is_made_of_tables_that_this_release_does_not_know(empty, tmp_path):
+    assert "is empty" in outlast(empty, "backup", tmp_path / "backup").output
+    assert outlast(empty, "migrate").exit_code == 0
+    with closing(Service.of(empty).database) as database, database.write() as connection:
+        connection.exec_driver_sql("UPDATE alembic_version SET version_num = '9999'")
+    assert "newer release" in outlast(empty, "backup", tmp_path / "backup").output
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_backup_during_uploads_holds_one_moment(idle_client, service, tmp_path):
+    path, acknowledged, ended = new_experiment(idle_client), [], threading.Event()
+
+    def upload():
+        while not ended.wait(0.01):
+            rows = {"measurements": [reading(f"S{len(acknowledged)}")]}
+            acknowledged.append(ok(idle_client.post(f"{path}/measurements", json=rows), 201)["revision"])
+
+    with ThreadPoolExecutor(1) as thread:
+        uploading = thread.submit(upload)
+        try:
+            before = wait_until(lambda: acknowledged)[-1]
+            back_up(service.database, tmp_path / "backup")
+        finally:
+            ended.set()
+        uploading.result()
+    with closing(sqlite3.connect(tmp_path / "backup")) as copy:
+        latest, revisions, readings = copy.execute(
+            "SELECT revision, (SELECT count(*) FROM revisions), (SELECT count(*) FROM readings) FROM experiments"
+        ).fetchone()
+    assert before <= latest == revisions == readings + 1
 
 
 def test_a_backup_of_either_database_restores_into_either(idle_client, service, worker, empty, tmp_path):

@@ -43,8 +43,11 @@ def serve(settings: Settings) -> None:
         )
     size = _pool_size(settings) if settings.broker_url is None else settings.workers or 0
     with _bind(settings) as listener, _background(service, size) as (pool, broker):
+        # Imported only now, while the workers do the same. `work` is spared the memory.
+        from outlast.service import kernels
         from outlast.service.app import create_app
 
+        kernels.warm_up()
         app = create_app(service, broker)
         config = uvicorn.Config(
             app,
@@ -115,18 +118,13 @@ def _pool_size(settings: Settings) -> int:
 
 @contextmanager
 def _background(service: Service, size: int) -> Iterator[tuple[Pool, Broker | None]]:
-    """Warm kernels, `size` workers, the means to wake them, and the sweeper."""
+    """`size` workers, the means to wake them, and the sweeper."""
     with ExitStack() as stack:
         stack.callback(service.database.close)
         pool = Pool(service, size)
         stack.callback(pool.stop)
         broker = None if service.settings.broker_url is None else Broker(service.settings)
         service.wake = pool.wake if broker is None else broker.wake
-        # Imported only now, while the workers do the same.
-        from outlast.service import kernels
-
-        kernels.warm_up()
-        pool.release()
         sweeper = Sweeper(service, adopts=size > 0)
         sweeper.start()
         stack.callback(sweeper.stop)

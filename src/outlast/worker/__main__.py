@@ -9,8 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-from outlast.engine import runner
-from outlast.service import logs
+from outlast.service import kernels, logs
 from outlast.service.context import Service
 from outlast.service.recent import Recent
 from outlast.service.settings import Settings
@@ -45,8 +44,7 @@ def main(name: str) -> None:
     signal.signal(signal.SIGINT, stop)
     signal.signal(signal.SIGTERM, stop)
     threading.Thread(target=listen, name="stdin", daemon=True).start()
-    woken.wait()
-    runner.warm_up()
+    kernels.warm_up()
     # The collector would otherwise walk every module, now and then, in the middle of a job.
     gc.freeze()
     if settings.broker_url is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from sqlalchemy import Connection, RowMapping, bindparam, delete, func, insert, select, update
+from sqlalchemy import Connection, RowMapping, bindparam, delete, exists, func, insert, select, update
 
 from outlast.engine.requests import AnalysisRequest
 from outlast.service.context import Service
@@ -20,6 +20,7 @@ _JOBS = select(
     select(func.count()).select_from(steps).where(_RUNNING).scalar_subquery().label("workers"),
 )
 _BY_ID = _JOBS.where(jobs.c.id.in_(bindparam("ids", expanding=True)))
+_WAITING = select(func.count()).where(jobs.c.status.in_(OPEN), ~exists().where(_RUNNING))
 
 
 def read_jobs(service: Service, job_ids: Collection[str]) -> dict[str, Job]:
@@ -52,8 +53,9 @@ def cancel_job(service: Service, job_id: str) -> Job:
 
 
 def check_room(service: Service, connection: Connection) -> None:
+    """Fits overtake shards, so a long job soon starts. While it has no worker, it still counts as queued."""
     limit = service.settings.max_queued_jobs
-    if connection.execute(select(func.count()).where(jobs.c.status == "queued")).scalar_one() >= limit:
+    if connection.execute(_WAITING).scalar_one() >= limit:
         detail = f"The queue is at its limit of {limit:,} jobs (OUTLAST_MAX_QUEUED_JOBS). Try again later."
         raise Problem(429, "queue_full", detail, headers={"Retry-After": "10"})
 

@@ -11,7 +11,6 @@ from outlast import __version__
 from outlast.service.context import Service
 from outlast.service.jobs.schemas import JobStatus
 from outlast.service.monitoring.queue_state import queue_state
-from outlast.service.problems import Unavailable
 from outlast.service.store.tables import jobs
 from outlast.service.workers.broker import Broker
 
@@ -46,14 +45,6 @@ class Metrics:
     def collect(self) -> Iterator[Metric]:
         if self._broker is not None:
             yield GaugeMetricFamily("outlast_broker_up", "Whether the broker answers.", self._broker.is_up())
-        try:
-            stored = list(self._of_jobs())
-        except Unavailable:
-            stored = []
-        yield GaugeMetricFamily("outlast_database_up", "Whether the database answers.", bool(stored))
-        yield from stored
-
-    def _of_jobs(self) -> Iterator[Metric]:
         queue = queue_state(self._service)
         yield GaugeMetricFamily(
             "outlast_oldest_queued_job_age_seconds",

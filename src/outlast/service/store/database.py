@@ -6,9 +6,20 @@ import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from sqlalchemy import URL, Connection, Double, create_engine, event, exc, literal_column, make_url
+from sqlalchemy import (
+    URL,
+    Connection,
+    Double,
+    create_engine,
+    event,
+    exc,
+    func,
+    literal_column,
+    make_url,
+    select,
+)
 
 from outlast.service.problems import SetupError, Unavailable
 from outlast.service.settings import Settings
@@ -17,6 +28,8 @@ log = logging.getLogger(__name__)
 
 FILE_NAME = "outlast.sqlite3"
 _BUSY_SECONDS = 60
+# Whoever has waited for a lock must see what its holder wrote, whatever the server's default level.
+_BEGIN = "BEGIN ISOLATION LEVEL READ COMMITTED"
 _RETRY = {"Retry-After": "5"}
 
 
@@ -74,8 +87,13 @@ class Database:
     def write(self) -> Iterator[Connection]:
         """One transaction, which is on disk when the block ends."""
         with self._writer, _translated(), self.engine.begin() as connection:
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else "BEGIN")
+            connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else _BEGIN)
             yield connection
+
+    def take_turns(self, connection: Connection, name: Literal["outlast", "queue"]) -> None:
+        """Keep others who name the same lock waiting until this transaction ends. SQLite's all do."""
+        if not self.is_sqlite:
+            connection.execute(select(func.pg_advisory_xact_lock(int.from_bytes(name.encode()))))
 
     def close(self) -> None:
         self.engine.dispose()
@@ -88,6 +106,11 @@ class Database:
             connection.execute("PRAGMA cache_spill = OFF")
             connection.execute(f"PRAGMA journal_mode = {'WAL' if _wal_is_safe() else 'TRUNCATE'}")
         else:
+            if (encoding := connection.info.parameter_status("server_encoding")) != "UTF8":
+                raise SetupError(
+                    f"{self} has the encoding {encoding}, which cannot hold all text. "
+                    "Create the database with `createdb --encoding UTF8 --template template0`."
+                )
             # A process that freezes inside a transaction must not keep its locks for ever.
             patience = int(1000 * max(self._lease_seconds, 30))
             connection.execute(f"SET idle_in_transaction_session_timeout = {patience}")

@@ -25,22 +25,15 @@ _STOP_SECONDS = 8
 
 
 class Pool:
-    """Workers import what they need at once, but load kernels only after `release`."""
-
     def __init__(self, service: Service, size: int) -> None:
         self._service = service
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
         self._lock = threading.Lock()
-        self._is_released = False
         self._stopping = threading.Event()
         self._settled = [threading.Event() for _ in range(size)]
         self._ready: set[int] = set()
         for slot in range(size):
             threading.Thread(target=self._keep, args=(slot,), name="pool", daemon=True).start()
-
-    def release(self) -> None:
-        self._is_released = True
-        self.wake()
 
     def wait_until_ready(self) -> None:
         for settled in self._settled:
@@ -50,7 +43,7 @@ class Pool:
 
     def wake(self) -> None:
         with self._lock:
-            if self._is_released and not self._stopping.is_set():
+            if not self._stopping.is_set():
                 for process in self._processes.values():
                     # A worker that is dead, or paused until its pipe is full, needs no waking.
                     with suppress(OSError):
