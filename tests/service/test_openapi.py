@@ -9,6 +9,7 @@ import pytest
 from pydantic import ValidationError
 
 from outlast.engine import runner
+from outlast.engine.methods import METHODS
 from outlast.engine.requests import Question
 from tests.service.support import analysed, finished, ok, submit
 from tests.support import parse
@@ -107,6 +108,9 @@ def test_methods_use_one_name_for_one_thing(document):
                 names[kind].add(field)
     assert names["CellFactor"] == {"acceleration_factors"}
     assert {name.rpartition("_")[2] for name in names["SignificanceTest"]} == {"test"}
+    for analysis in METHODS.values():
+        details = analysis.result_type.model_fields["details"].annotation
+        assert {"acceleration_factors", "stress_relation_test"} <= details.model_fields.keys()
 
 
 def test_every_routes_example_works_and_answers_within_its_schema(client, document):

@@ -1,13 +1,14 @@
 """The warnings that several methods share. Each gives its figure and says what to do."""
 
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 from scipy import special
 
 from outlast.engine.acceleration import THERMAL_RELATIONS, Predictor
 from outlast.engine.data import Dataset
-from outlast.engine.results import LifeEstimate, ResultWarning
+from outlast.engine.results import LifeEstimate, ResultWarning, SignificanceTest
 from outlast.engine.wording import capitalised, number, place_words
 
 SIGNIFICANCE = 0.01
@@ -17,25 +18,27 @@ _FEW_SPECIMENS = 10
 _NOTABLE_FRACTION = 0.001
 
 
-def stress_relation_misfit(statistic: str, p_value: float) -> list[ResultWarning]:
-    """For a test of the relation against a free level in each cell; `statistic` is in words."""
-    if not p_value < SIGNIFICANCE:
+def chi_squared_test(
+    kind: Literal["likelihood_ratio", "score"], statistic: float, freedom: int
+) -> SignificanceTest | None:
+    """`None` if there is nothing to test. A likelihood ratio is twice the gain in log-likelihood."""
+    if freedom < 1 or not np.isfinite(statistic):
+        return None
+    statistic = max(float(statistic), 0.0)
+    p_value = float(special.chdtrc(freedom, statistic))
+    return SignificanceTest(kind=kind, statistic=statistic, degrees_of_freedom=freedom, p_value=p_value)
+
+
+def stress_relation_misfit(test: SignificanceTest | None) -> list[ResultWarning]:
+    """For a test of the relation against a free level in each cell."""
+    if not (test and test.p_value < SIGNIFICANCE):
         return []
     message = (
-        f"The cells do not follow the stress relation: a free level for each fits better ({statistic}, "
-        f"p = {p_value:.2g}). No interval covers that error. Try another relation, or exclude a "
+        f"The cells do not follow the stress relation: a free level for each fits better ({test.words}, "
+        f"p = {test.p_value:.2g}). No interval covers that error. Try another relation, or exclude a "
         "cell that fails by another mechanism. Chambers that differ can cause it too."
     )
     return [ResultWarning(code="stress_relation_misfit", message=message)]
-
-
-def likelihood_ratio_p_value(ratio: float, freedom: int) -> float:
-    """`ratio` is twice the difference of two log-likelihoods."""
-    return float(special.chdtrc(freedom, max(ratio, 0.0)))
-
-
-def likelihood_ratio_words(ratio: float, freedom: int) -> str:
-    return f"likelihood ratio {number(ratio)} on {freedom} degree{'' if freedom == 1 else 's'} of freedom"
 
 
 def stress_relation_untestable(cells: int) -> list[ResultWarning]:

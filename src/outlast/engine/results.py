@@ -145,7 +145,7 @@ class SignificanceTest(Output):
     def words(self) -> str:
         name = {"f": "F =", "bartlett": "Bartlett's statistic"}.get(self.kind, self.kind.replace("_", " "))
         degrees = f"{self.degrees_of_freedom} degree{'' if self.degrees_of_freedom == 1 else 's'}"
-        return f"{name} {self.statistic:.3g} on {degrees} of freedom"
+        return f"{name} {float(format(self.statistic, '.3g')):,g} on {degrees} of freedom"
 
 
 class Details(Output):

@@ -43,10 +43,7 @@ def check_fit(paths: FittedPaths, log_likelihood: float, exact: bool) -> PathChe
 
 
 def check_warnings(checks: PathChecks) -> list[ResultWarning]:
-    warnings = []
-    if test := checks.stress_relation_test:
-        words = cautions.likelihood_ratio_words(test.statistic, test.degrees_of_freedom)
-        warnings += cautions.stress_relation_misfit(words, test.p_value)
+    warnings = cautions.stress_relation_misfit(checks.stress_relation_test)
     if (test := checks.path_test) and test.p_value < cautions.SIGNIFICANCE:
         message = (
             f"The residuals bend with time (score {number(test.statistic)} on {test.degrees_of_freedom} degrees of "
@@ -56,7 +53,7 @@ def check_warnings(checks: PathChecks) -> list[ResultWarning]:
         warnings.append(ResultWarning(code="path_misfit", message=message))
     if (test := checks.autocorrelation_test) and test.p_value < cautions.SIGNIFICANCE:
         message = (
-            f"Neighbouring readings err together ({cautions.likelihood_ratio_words(test.statistic, 1)}), so the "
+            f"Neighbouring readings err together ({test.words}), so the "
             'intervals may be too narrow. Set `"errors": "autocorrelated"`, or try the `process` method.'
         )
         warnings.append(ResultWarning(code="autocorrelated_residuals", message=message))

@@ -44,6 +44,25 @@ def test_warns(code):
     assert code not in codes(result(GOOD))
 
 
+@pytest.mark.parametrize(
+    ("code", "name", "freedom"),
+    [
+        ("stress_relation_misfit", "stress_relation_test", 3 - 2),
+        ("path_misfit", "path_test", 3 * (6 - 1)),
+        ("autocorrelated_residuals", "autocorrelation_test", 1),
+    ],
+)
+def test_details_hold_the_test_behind_a_warning(code, name, freedom):
+    good, bad = (getattr(result(data).details, name) for data in (GOOD, WARNED[code]))
+    assert bad.p_value < 0.01 < good.p_value
+    assert good.p_value == pytest.approx(stats.chi2.sf(good.statistic, freedom))
+
+
+def test_details_name_the_outlying_specimens_worst_first():
+    found = result(worn(np.select([OWNER == 45, OWNER == 50], [1.8, 2.2], 1))).details.outlying_specimens
+    assert found == [GOOD.readings.specimens[50], GOOD.readings.specimens[45]]
+
+
 def test_warns_of_a_far_extrapolation():
     assert "far_extrapolation" in codes(result(GOOD, conditions=[{"temperature": -20}]))
 

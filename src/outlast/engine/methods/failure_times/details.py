@@ -77,7 +77,7 @@ def tests_section(tests: Mapping[str, SignificanceTest | None]) -> Section:
 def misfit_warnings(
     relation: SignificanceTest | None, spread: SignificanceTest | None
 ) -> list[ResultWarning]:
-    warnings = cautions.stress_relation_misfit(relation.words, relation.p_value) if relation else []
+    warnings = cautions.stress_relation_misfit(relation)
     if spread and spread.p_value < cautions.SIGNIFICANCE:
         message = (
             f"The cells' lines on the probability plot are not parallel ({spread.words}, "

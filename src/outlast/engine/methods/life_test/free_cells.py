@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from outlast.engine.arrays import Floats
-from outlast.engine.cautions import likelihood_ratio_p_value
+from outlast.engine.cautions import chi_squared_test
 from outlast.engine.methods.failure_times.distributions import Distribution
 from outlast.engine.methods.life_test.estimation import Spread, estimate
 from outlast.engine.methods.life_test.likelihood import Samples, log_probability
@@ -70,10 +70,4 @@ def fit_free_cells(
 
 
 def _test(gain: float, freedom: int) -> SignificanceTest | None:
-    if freedom < 1 or not np.isfinite(gain):
-        return None
-    ratio = max(2 * float(gain), 0.0)
-    p_value = likelihood_ratio_p_value(ratio, freedom)
-    return SignificanceTest(
-        kind="likelihood_ratio", statistic=ratio, degrees_of_freedom=freedom, p_value=p_value
-    )
+    return chi_squared_test("likelihood_ratio", 2 * gain, freedom)

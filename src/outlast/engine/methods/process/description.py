@@ -11,6 +11,7 @@ from outlast.engine.methods.process.details import ProcessDetails
 from outlast.engine.methods.process.fitted import Fitted
 from outlast.engine.methods.process.likelihood import Likelihood
 from outlast.engine.methods.process.request import ProcessRequest
+from outlast.engine.methods.process.residuals import FEWEST_RESIDUALS, Residuals
 from outlast.engine.questions import required_failure
 from outlast.engine.results import FitStatistics, Table
 
@@ -19,7 +20,7 @@ def describe(
     fitted: Fitted, data: Dataset, request: ProcessRequest, likelihood: Likelihood, statistics: FitStatistics
 ) -> Description:
     frame, steps, failure = fitted.frame, likelihood.steps, required_failure(request.failure)
-    warnings, check = [], None
+    warnings, check, relation, tested = [], None, None, None
     if statistics.log_likelihood is not None:
         # The likelihood is given the readings at time 0, so their mean is no parameter of it.
         own = Evidence("", statistics.log_likelihood, len(fitted.layout), statistics.specimens)
@@ -27,11 +28,15 @@ def describe(
         statistics = statistics.model_copy(update=counted)
         residuals = likelihood.residuals(fitted.theta)
         check = diagnostics.variance_check(likelihood, fitted.theta, residuals)
+        relation = diagnostics.stress_relation_test(fitted, data.readings, likelihood)
+        if len(residuals) >= FEWEST_RESIDUALS:
+            tested = Residuals(data.readings, steps.timeline, residuals)
         is_assumed = not (frame.start_count or frame.intercept or "intercept" in request.model.fixed)
         warnings = [
-            *diagnostics.stress_warnings(fitted, data.readings, likelihood),
+            *cautions.stress_relation_misfit(relation),
+            *diagnostics.stress_warnings(fitted, likelihood),
             *diagnostics.start_warnings(fitted, steps, failure, is_assumed),
-            *diagnostics.residual_warnings(data.readings, steps.timeline, residuals),
+            *(tested.warnings() if tested else []),
             *diagnostics.variance_misfit(check, fitted),
             *diagnostics.boundary_warnings(fitted),
             *(cautions.few_specimens(statistics.specimens) if fitted.theta.size else []),
@@ -42,6 +47,10 @@ def describe(
         acceleration_factors=lives.acceleration_factors(fitted, data),
         approximations=lives.approximations(fitted, data.definition, request.conditions or [], failure),
         observed_life=lives.observed_life(fitted, data, steps, failure),
+        stress_relation_test=relation,
+        path_test=tested.path_test if tested else None,
+        autocorrelation_test=tested.autocorrelation_test if tested else None,
+        outlying_specimens=tested.outlying_specimens if tested else [],
         variance_check=check,
     )
     return Description(statistics, details, warnings)

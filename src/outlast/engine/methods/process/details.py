@@ -3,7 +3,7 @@
 from outlast.engine.acceleration import CellFactor
 from outlast.engine.definition import Definition
 from outlast.engine.methods.process.request import ProcessName
-from outlast.engine.results import Details, Result, Section, Table
+from outlast.engine.results import Details, Result, Section, SignificanceTest, Table
 from outlast.engine.schema import Output
 from outlast.engine.wording import condition_words, number
 
@@ -60,6 +60,14 @@ class ProcessDetails(Details):
     """One for each condition of the request. Only for `diffusion` with a `variance_exponent` of 1."""
     observed_life: list[ObservedLife]
     """One for each cell in which a specimen crossed the threshold."""
+    stress_relation_test: SignificanceTest | None
+    """The likelihood ratio against a free rate in each cell; `null` if the data cannot test that."""
+    path_test: SignificanceTest | None
+    """The score test for periods that run faster than the mean curve; `null` if the data cannot test that."""
+    autocorrelation_test: SignificanceTest | None
+    """The score test that successive increments are independent; `null` if the data cannot test that."""
+    outlying_specimens: list[str]
+    """The specimens that the model makes improbable, the worst first."""
     variance_check: VarianceCheck | None
     """The check of the variance assumption; `null` if the readings cannot show it."""
 

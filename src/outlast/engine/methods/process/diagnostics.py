@@ -1,7 +1,7 @@
 """The warnings of a process: what its residuals and its estimates give reason to doubt."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import stats
 
 from outlast.engine import cautions
 from outlast.engine.arrays import Floats
@@ -21,20 +21,19 @@ from outlast.engine.methods.process.layout import (
 )
 from outlast.engine.methods.process.likelihood import Likelihood
 from outlast.engine.methods.process.moments import Curves
+from outlast.engine.methods.process.residuals import FEWEST_RESIDUALS
 from outlast.engine.methods.process.scoring import maximise
-from outlast.engine.methods.process.steps import Steps, Timeline
-from outlast.engine.results import ResultWarning
+from outlast.engine.methods.process.steps import Steps
+from outlast.engine.results import ResultWarning, SignificanceTest
 from outlast.engine.wording import number
 
 _MOST_FREE_CELLS = 60
-_TIME_BINS = 6
-_FEWEST_RESIDUALS = 20
 
 
 def variance_check(likelihood: Likelihood, theta: Floats, residuals: Floats) -> VarianceCheck | None:
     timeline = likelihood.timeline
     progress = likelihood.curves.progress(theta[None, :])[0, timeline.end[timeline.group]]
-    if len(residuals) < _FEWEST_RESIDUALS or not np.ptp(progress) or not np.ptp(np.abs(residuals)):
+    if len(residuals) < FEWEST_RESIDUALS or not np.ptp(progress) or not np.ptp(np.abs(residuals)):
         return None
     test = stats.spearmanr(progress, np.abs(residuals))
     return VarianceCheck(correlation=float(test.statistic), p_value=float(test.pvalue))
@@ -57,22 +56,29 @@ def variance_misfit(check: VarianceCheck | None, fitted: Fitted) -> list[ResultW
     return [ResultWarning(code="variance_misfit", message=message)]
 
 
-def stress_warnings(fitted: Fitted, readings: Readings, likelihood: Likelihood) -> list[ResultWarning]:
+def stress_relation_test(
+    fitted: Fitted, readings: Readings, likelihood: Likelihood
+) -> SignificanceTest | None:
+    cells, spare = _cells_and_spare(fitted, likelihood)
+    if spare <= 0 or not 1 < cells <= _MOST_FREE_CELLS:
+        return None
+    gain = _gain_from_free_cells(fitted, readings, likelihood)
+    return cautions.chi_squared_test("likelihood_ratio", 2 * gain, spare)
+
+
+def stress_warnings(fitted: Fitted, likelihood: Likelihood) -> list[ResultWarning]:
     layout, terms = fitted.layout, fitted.predictor.terms
     estimated = layout.free[layout.free >= COEFFICIENTS]
     on_life = {terms[index - COEFFICIENTS]: fitted.full[index] / fitted.full[EXPONENT] for index in estimated}
-    warnings = cautions.implausible_activation_energy(fitted.predictor, on_life)
-    cells = np.unique(likelihood.timeline.knot_cell[1:])
-    freedom = len(cells) - int((layout.free >= LOG_RATE).sum())
-    if freedom == 0 and estimated.size:
-        return cautions.stress_relation_untestable(len(cells)) + warnings
-    if freedom <= 0 or not 1 < len(cells) <= _MOST_FREE_CELLS:
-        return warnings
-    ratio = 2 * _gain_from_free_cells(fitted, readings, likelihood)
-    words = cautions.likelihood_ratio_words(ratio, freedom)
-    return (
-        cautions.stress_relation_misfit(words, cautions.likelihood_ratio_p_value(ratio, freedom)) + warnings
-    )
+    cells, spare = _cells_and_spare(fitted, likelihood)
+    untestable = cautions.stress_relation_untestable(cells) if estimated.size and not spare else []
+    return untestable + cautions.implausible_activation_energy(fitted.predictor, on_life)
+
+
+def _cells_and_spare(fitted: Fitted, likelihood: Likelihood) -> tuple[int, int]:
+    """The number of cells that aged, and by how many they outnumber the relation's free coefficients."""
+    cells = len(np.unique(likelihood.timeline.knot_cell[1:]))
+    return cells, cells - int((fitted.layout.free >= LOG_RATE).sum())
 
 
 def _gain_from_free_cells(fitted: Fitted, readings: Readings, likelihood: Likelihood) -> float:
@@ -90,73 +96,6 @@ def _gain_from_free_cells(fitted: Fitted, readings: Readings, likelihood: Likeli
     # Even a search that ends on no optimum has found a likelihood that the relation falls short of.
     values = free.values(np.vstack((start, maximise(free, start, free.observed()[None, :], 1e-5).thetas)))
     return float(np.nan_to_num(values[1] - values[0], neginf=0.0))
-
-
-def residual_warnings(readings: Readings, timeline: Timeline, residuals: Floats) -> list[ResultWarning]:
-    if len(residuals) < _FEWEST_RESIDUALS:
-        return []
-    return [
-        *_path_misfit(readings, timeline, residuals),
-        *_autocorrelation(timeline, residuals),
-        *_specimen_differences(readings, timeline, residuals),
-    ]
-
-
-def _path_misfit(readings: Readings, timeline: Timeline, residuals: Floats) -> list[ResultWarning]:
-    """Do residuals differ between the periods of the test, within cells?"""
-    times, cell = readings.time[timeline.rows], readings.cells.index[timeline.owner]
-    edges = np.unique(np.quantile(times, np.arange(1, _TIME_BINS) / _TIME_BINS))
-    explained, freedom = 0.0, 0
-    for sign, labels in ((1, cell * _TIME_BINS + np.searchsorted(edges, times)), (-1, cell)):
-        counts = np.bincount(labels)
-        explained += sign * float((np.bincount(labels, residuals) ** 2 / np.maximum(counts, 1)).sum())
-        freedom += sign * int(np.count_nonzero(counts))
-    if not freedom or not (p_value := special.chdtrc(freedom, max(explained, 0.0))) < SIGNIFICANCE:
-        return []
-    message = (
-        f"In some periods of the test the paths run faster than the mean curve, and in others slower (χ² = "
-        f"{number(explained)} on {freedom} degrees of freedom, p = {p_value:.2g}), so its extrapolation "
-        "may be far off. Look at the residuals; free `exponent` if it is pinned, or try a path model."
-    )
-    return [ResultWarning(code="path_misfit", message=message)]
-
-
-def _autocorrelation(timeline: Timeline, residuals: Floats) -> list[ResultWarning]:
-    products = (residuals[1:] * residuals[:-1])[np.diff(timeline.owner) == 0]
-    if not products.any():
-        return []
-    if not (p_value := special.chdtrc(1, products.sum() ** 2 / (products**2).sum())) < SIGNIFICANCE:
-        return []
-    correlation = products.mean() / (residuals**2).mean()
-    cause = (
-        "Errors of reading do that, and pass for spread in life: use `measurement_error`, with `wiener` or "
-        "`diffusion`, or else `hierarchical`."
-        if correlation < 0
-        else "Specimens with their own rates do that, and make intervals too narrow: try `hierarchical`."
-    )
-    message = f"Successive increments are not independent: they correlate by {number(correlation, 2)} "
-    return [ResultWarning(code="autocorrelated_residuals", message=f"{message}(p = {p_value:.2g}). {cause}")]
-
-
-def _specimen_differences(readings: Readings, timeline: Timeline, residuals: Floats) -> list[ResultWarning]:
-    specimens, owner, counts = np.unique(timeline.owner, return_inverse=True, return_counts=True)
-    scores, warnings = np.bincount(owner, residuals) / np.sqrt(counts), []
-    if (p_value := special.chdtrc(len(scores), (scores**2).sum())) < SIGNIFICANCE:
-        message = (
-            f"Specimens drift apart {number(float(np.sqrt((scores**2).mean())))} times as far as the process "
-            f"allows (p = {p_value:.2g}), as if each had its own rate. Early quantiles are then too long and "
-            "the intervals too narrow. Try `hierarchical`, which models that."
-        )
-        warnings.append(ResultWarning(code="specimens_differ", message=message))
-    worst = int(np.abs(scores).argmax())
-    if 2 * len(scores) * special.ndtr(-abs(scores[worst])) < SIGNIFICANCE:
-        message = (
-            f"Specimen '{readings.specimens[specimens[worst]]}' degrades {number(abs(scores[worst]))} "
-            f"standard deviations {'faster' if scores[worst] > 0 else 'slower'} than its cell. Check its "
-            "readings, and `exclude` it only if you find a cause."
-        )
-        warnings.append(ResultWarning(code="outlying_specimen", message=message))
-    return warnings
 
 
 def boundary_warnings(fitted: Fitted) -> list[ResultWarning]:
