@@ -57,6 +57,7 @@ def submit(
         load_dataset(service, experiment_id, revision), request, context_for(service, request)
     )
     with service.database.write() as connection:
+        service.database.take_turns(connection, "queue")
         check_room(service, connection)
         job = keep(connection, receipt, add_job(connection, experiment_id, request, author))
     service.wake()
