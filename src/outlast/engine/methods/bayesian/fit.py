@@ -15,10 +15,9 @@ from outlast.engine.charts.chart import Chart, Charts
 from outlast.engine.charts.common import common_charts
 from outlast.engine.charts.parts import middle_quantile
 from outlast.engine.data import Dataset
-from outlast.engine.definition import Failure
-from outlast.engine.fit import Description, Fit
+from outlast.engine.fit import Description
 from outlast.engine.intervals import Bounds
-from outlast.engine.life import Exposure, Life, Target
+from outlast.engine.life import Target
 from outlast.engine.methods.bayesian import charts, convergence, predictive, sensitivity, specification
 from outlast.engine.methods.bayesian.defaults import with_defaults
 from outlast.engine.methods.bayesian.draws import Draws
@@ -36,20 +35,16 @@ from outlast.engine.methods.bayesian.schemas import (
 )
 from outlast.engine.methods.bayesian.space import Space
 from outlast.engine.methods.bayesian.stand_in import StandIn
-from outlast.engine.paths import warm_up
 from outlast.engine.paths.choice import TriedModel
 from outlast.engine.paths.estimation import estimate, without_data
 from outlast.engine.paths.findings import PathChecks, model_warnings
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.lives import PathLives, on_inspections
-from outlast.engine.paths.model import PathModel
-from outlast.engine.paths.outlook import THETAS, failure_times
+from outlast.engine.paths.path_fit import PathFit, problem_of, restored_choice
 from outlast.engine.paths.population import HORIZON
 from outlast.engine.paths.problem import Problem
 from outlast.engine.paths.scales import check_readings
-from outlast.engine.paths.structure import Structure
 from outlast.engine.questions import exposures_of, required_failure
-from outlast.engine.remaining_life import Outlook
 from outlast.engine.requests import Question
 from outlast.engine.results import FitStatistics, IntervalSummary, Parameter, Prediction, Table
 
@@ -66,7 +61,7 @@ class Variant:
     prepared: Preparation
 
 
-class BayesianFit(Fit[BayesianRequest]):
+class BayesianFit(PathFit[BayesianRequest]):
     """Its units are the chains under the priors, and then those under each alternative.
 
     `theta` is the centre of the posterior. With every parameter pinned there are no variants and no chains.
@@ -101,7 +96,7 @@ class BayesianFit(Fit[BayesianRequest]):
             chooser = StandIn(data, model, request.priors, failure)
             choice = chooser.choose(partial(specification.check_structure, data, request), context.pulse)
             model, tried = chooser.whole(choice.problem.structure).model, choice.tried
-        problem = _problem(data, request, model)
+        problem = problem_of(data, request, model)
         check_readings(data.readings, problem.structure.scale)
         variants = []
         for index, given in enumerate(specification.prior_sets(request) if problem.structure.size else []):
@@ -114,29 +109,20 @@ class BayesianFit(Fit[BayesianRequest]):
         return cls(data, request, problem, tried, variants)
 
     def save(self) -> Bundle:
-        described = {
-            "model": self.structure.model.model_dump_json(),
-            "tried": json.dumps([each.model_dump() for each in self.tried]),
-            "priors": json.dumps([_PRIORS.dump_python(each.priors) for each in self.variants]),
-        }
-        saved: Bundle = {name: np.asarray(text) for name, text in described.items()}
+        priors = json.dumps([_PRIORS.dump_python(each.priors) for each in self.variants])
+        saved = self.saved_choice() | {"priors": np.asarray(priors)}
         for index, variant in enumerate(self.variants):
             saved |= nest(str(index), variant.prepared.save())
         return saved
 
     @classmethod
     def restore(cls, data: Dataset, request: BayesianRequest, saved: Bundle, context: Context) -> Self:
-        problem = _problem(data, request, PathModel.model_validate_json(str(saved["model"])))
-        tried = [TriedModel.model_validate(each) for each in json.loads(str(saved["tried"]))]
+        problem, tried = restored_choice(data, request, saved)
         variants = [
             Variant(_PRIORS.validate_python(priors), Preparation.restore(unnest(str(index), saved)))
             for index, priors in enumerate(json.loads(str(saved["priors"])))
         ]
         return cls(data, request, problem, tried, variants)
-
-    @classmethod
-    def warm_up(cls) -> None:
-        warm_up.warm_up()
 
     @property
     def units(self) -> int:
@@ -168,16 +154,10 @@ class BayesianFit(Fit[BayesianRequest]):
     def label(self) -> str:
         return f"a Bayesian {'hierarchical' if self.structure.random else 'pooled'} {self.paths.words}"
 
-    def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
-        return self.lives.life(thetas, exposure, failure)
-
     def life_bounds(self, target: Target, confidence: float) -> Bounds:
         if not self.variants:
             return Bounds.absent(self.true_figures(target))
         return on_inspections(intervals.equal_tailed(self.posterior.figures(target), confidence), target)
-
-    def true_figures(self, target: Target) -> Floats:
-        return on_inspections(Bounds.absent(super().true_figures(target)), target).estimate
 
     def parameter_table(self) -> dict[str, Parameter]:
         return self.posterior.parameter_table(self.request.confidence)
@@ -192,18 +172,9 @@ class BayesianFit(Fit[BayesianRequest]):
         warnings = tail_warnings(prediction.interval.replicates, question.confidence) + prediction.warnings
         return prediction.model_copy(update={"warnings": warnings})
 
-    def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
-        self.paths.check_question(exposures, failure)
-
-    def simulate(self, design: Dataset, random: np.random.Generator) -> Dataset:
-        return self.paths.simulate(design, random)
-
     def plausible_thetas(self, count: int, random: np.random.Generator) -> Floats:
         thetas = self.posterior.thetas
         return np.asarray(thetas[random.choice(len(thetas), count, replace=count > len(thetas))])
-
-    def failure_times(self, outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Floats]:
-        return failure_times(self.structure, self.plausible_thetas(THETAS, random), outlook, random)
 
     def convergence(self) -> dict[str, Convergence]:
         posterior, request = self.posterior, self.request
@@ -311,15 +282,6 @@ class BayesianFit(Fit[BayesianRequest]):
         if not self.variants:
             raise self.unsupported("draws, because every parameter is pinned")
         return self.posterior.table()
-
-    def residuals_table(self) -> Table:
-        if not len(self.data.readings):
-            raise self.unsupported("residuals")
-        return self.paths.residuals_table()
-
-
-def _problem(data: Dataset, request: BayesianRequest, model: PathModel) -> Problem:
-    return Problem(Structure(data.definition, model, required_failure(request.failure).sign), data.readings)
 
 
 def _centre(data: Dataset, problem: Problem, prepared: Preparation | None) -> FittedPaths:

@@ -1,6 +1,5 @@
 """The `hierarchical` method."""
 
-import json
 from dataclasses import asdict, fields
 from functools import cached_property, partial
 from typing import Self
@@ -12,10 +11,9 @@ from outlast.engine.arrays import Bundle, Floats
 from outlast.engine.charts.chart import Charts
 from outlast.engine.charts.common import common_charts
 from outlast.engine.data import Dataset
-from outlast.engine.definition import Failure
 from outlast.engine.fit import Description, Evidence
 from outlast.engine.intervals import Bounds
-from outlast.engine.life import Exposure, Life, Target
+from outlast.engine.life import Target
 from outlast.engine.likelihood_fit import LikelihoodFit, digest
 from outlast.engine.methods.hierarchical.boundary import least_reach
 from outlast.engine.methods.hierarchical.schemas import (
@@ -25,14 +23,13 @@ from outlast.engine.methods.hierarchical.schemas import (
 )
 from outlast.engine.methods.hierarchical.warnings import estimate_warnings
 from outlast.engine.parameters import Kind
-from outlast.engine.paths import estimation, warm_up
-from outlast.engine.paths.choice import Choice, TriedModel, choose, families
+from outlast.engine.paths import estimation
+from outlast.engine.paths.choice import Choice, choose, families
 from outlast.engine.paths.estimation import Solution
 from outlast.engine.paths.findings import PathChecks, check_fit, check_warnings, model_warnings
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.lives import PathLives, on_inspections
-from outlast.engine.paths.model import PathModel
-from outlast.engine.paths.outlook import THETAS, failure_times
+from outlast.engine.paths.path_fit import PathFit, problem_of, restored_choice
 from outlast.engine.paths.problem import Problem
 from outlast.engine.paths.scales import check_readings, log_jacobian
 from outlast.engine.paths.specification import check_reach, check_variances, with_shared_defaults
@@ -41,12 +38,10 @@ from outlast.engine.paths.trend import check_trend
 from outlast.engine.paths.wider_models import own_medians
 from outlast.engine.questions import exposures_of, required_failure
 from outlast.engine.refusal import Refusal
-from outlast.engine.remaining_life import Outlook
 from outlast.engine.requests import Interval
-from outlast.engine.results import Table
 
 
-class HierarchicalFit(LikelihoodFit[HierarchicalRequest]):
+class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRequest]):
     request_type = HierarchicalRequest
     result_type = HierarchicalResult
     title = "Degradation paths"
@@ -87,26 +82,21 @@ class HierarchicalFit(LikelihoodFit[HierarchicalRequest]):
         if not len(data.readings):
             problem = Problem(_candidates(data, request)[0][0], data.readings)
             return cls(data, request, Choice(problem, estimation.without_data(problem), []))
-        problem = _problem(data, request, request.model)
+        problem = problem_of(data, request, request.model)
         check_readings(data.readings, problem.structure.scale)
         return cls(data, request, Choice(problem, estimation.estimate(problem, exact, context.pulse), []))
 
     def save(self) -> Bundle:
-        tried = json.dumps([each.model_dump() for each in self.tried])
-        described = {"model": self.structure.model.model_dump_json(), "tried": tried}
-        return {name: np.asarray(value) for name, value in (asdict(self.solution) | described).items()}
+        return {
+            name: np.asarray(value) for name, value in asdict(self.solution).items()
+        } | self.saved_choice()
 
     @classmethod
     def restore(cls, data: Dataset, request: HierarchicalRequest, saved: Bundle, context: Context) -> Self:
         values = {field.name: saved[field.name] for field in fields(Solution)}
         solution = Solution(**{name: value if value.ndim else value.item() for name, value in values.items()})  # type: ignore[arg-type]
-        problem = _problem(data, request, PathModel.model_validate_json(str(saved["model"])))
-        tried = [TriedModel.model_validate(each) for each in json.loads(str(saved["tried"]))]
+        problem, tried = restored_choice(data, request, saved)
         return cls(data, request, Choice(problem, solution, tried))
-
-    @classmethod
-    def warm_up(cls) -> None:
-        warm_up.warm_up()
 
     @property
     def label(self) -> str:
@@ -125,9 +115,6 @@ class HierarchicalFit(LikelihoodFit[HierarchicalRequest]):
     def refit(self, streams: list[np.random.Generator]) -> tuple[Floats, Floats]:
         return estimation.refit(self.problem, self.solution, streams)
 
-    def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
-        return self.lives.life(thetas, exposure, failure)
-
     def life_figures(self, target: Target, thetas: Floats, roots: Floats | None) -> tuple[Floats, Floats]:
         return self.lives.figures(target, thetas, roots)
 
@@ -136,15 +123,6 @@ class HierarchicalFit(LikelihoodFit[HierarchicalRequest]):
 
     def least_reach(self, confidence: float) -> float:
         return least_reach(self.problem, self.replicates()[0], confidence)
-
-    def true_figures(self, target: Target) -> Floats:
-        return on_inspections(Bounds.absent(super().true_figures(target)), target).estimate
-
-    def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
-        self.paths.check_question(exposures, failure)
-
-    def simulate(self, design: Dataset, random: np.random.Generator) -> Dataset:
-        return self.paths.simulate(design, random)
 
     def plausible_thetas(self, count: int, random: np.random.Generator) -> Floats:
         if not self.theta.size:
@@ -157,9 +135,6 @@ class HierarchicalFit(LikelihoodFit[HierarchicalRequest]):
             estimation.excursions(self.problem, self.solution.reach, self.theta, variances), 1
         )[:, None]
         return np.asarray(self.theta + moves)
-
-    def failure_times(self, outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Floats]:
-        return failure_times(self.structure, self.plausible_thetas(THETAS, random), outlook, random)
 
     def evidence(self) -> Evidence | None:
         readings = self.data.readings
@@ -199,15 +174,6 @@ class HierarchicalFit(LikelihoodFit[HierarchicalRequest]):
             **self.paths.charts(failure),
             **common_charts(self, partial(own_medians, self.paths, failure)),
         }
-
-    def residuals_table(self) -> Table:
-        if not len(self.data.readings):
-            raise self.unsupported("residuals")
-        return self.paths.residuals_table()
-
-
-def _problem(data: Dataset, request: HierarchicalRequest, model: PathModel) -> Problem:
-    return Problem(Structure(data.definition, model, required_failure(request.failure).sign), data.readings)
 
 
 def _candidates(data: Dataset, request: HierarchicalRequest) -> list[list[Structure]]:
