@@ -12,6 +12,7 @@ from outlast.engine.schema import Output
 from outlast.engine.wording import number
 
 _NAMED_SPECIMENS = 5
+_ROUGH_QUADRATURE = 0.1
 
 
 class PathChecks(Output):
@@ -114,3 +115,13 @@ def _choice_warnings(tried: list[TriedModel]) -> list[ResultWarning]:
         "`comparison` how far others move the life."
     )
     return [ResultWarning(code="model_chosen_from_data", message=message)]
+
+
+def quadrature_warnings(error: float) -> list[ResultWarning]:
+    if error <= _ROUGH_QUADRATURE:
+        return []
+    message = (
+        f"The quadrature leaves the log-likelihood uncertain by {error:.2g}, because the specimens' readings say "
+        "little about their effects. Use fewer random effects."
+    )
+    return [ResultWarning(code="not_converged", message=message)]

@@ -1,11 +1,14 @@
 """What every method does alike that fits a path model, however it estimates it."""
 
 import json
+from functools import partial
 
 import numpy as np
 
 from outlast.engine.analysis import RequestType
 from outlast.engine.arrays import Bundle, Floats
+from outlast.engine.charts.chart import Charts
+from outlast.engine.charts.common import common_charts
 from outlast.engine.data import Dataset
 from outlast.engine.definition import Failure
 from outlast.engine.fit import Fit
@@ -19,6 +22,7 @@ from outlast.engine.paths.model import PathModel
 from outlast.engine.paths.outlook import THETAS, failure_times
 from outlast.engine.paths.problem import Problem
 from outlast.engine.paths.structure import Structure
+from outlast.engine.paths.wider_models import own_medians
 from outlast.engine.questions import required_failure
 from outlast.engine.remaining_life import Outlook
 from outlast.engine.requests import Question
@@ -54,6 +58,10 @@ class PathFit(Fit[RequestType]):
 
     def failure_times(self, outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Floats]:
         return failure_times(self.structure, self.plausible_thetas(THETAS, random), outlook, random)
+
+    def charts(self) -> Charts:
+        failure = self.request.failure
+        return self.paths.charts(failure) | common_charts(self, partial(own_medians, self.paths, failure))
 
     def residuals_table(self) -> Table:
         if not len(self.data.readings):

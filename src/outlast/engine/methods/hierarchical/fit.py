@@ -1,15 +1,13 @@
 """The `hierarchical` method."""
 
 from dataclasses import asdict, fields
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from outlast.engine.analysis import Context
 from outlast.engine.arrays import Bundle, Floats
-from outlast.engine.charts.chart import Charts
-from outlast.engine.charts.common import common_charts
 from outlast.engine.data import Dataset
 from outlast.engine.fit import Description, Evidence
 from outlast.engine.intervals import Bounds
@@ -35,7 +33,6 @@ from outlast.engine.paths.scales import check_readings, log_jacobian
 from outlast.engine.paths.specification import check_reach, check_variances, with_shared_defaults
 from outlast.engine.paths.structure import Structure
 from outlast.engine.paths.trend import check_trend
-from outlast.engine.paths.wider_models import own_medians
 from outlast.engine.questions import exposures_of, required_failure
 from outlast.engine.refusal import Refusal
 from outlast.engine.requests import Interval
@@ -167,13 +164,6 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
         ]
         statistics = self.statistics(self.solution.log_likelihood, len(readings.specimens), len(readings))
         return Description(statistics, details, warnings)
-
-    def charts(self) -> Charts:
-        failure = self.request.failure
-        return {
-            **self.paths.charts(failure),
-            **common_charts(self, partial(own_medians, self.paths, failure)),
-        }
 
 
 def _candidates(data: Dataset, request: HierarchicalRequest) -> list[list[Structure]]:

@@ -4,10 +4,10 @@ import numpy as np
 
 from outlast.engine.paths.choice import undetermined_parameters
 from outlast.engine.paths.estimation import Solution
+from outlast.engine.paths.findings import quadrature_warnings
 from outlast.engine.paths.problem import Problem
 from outlast.engine.results import ResultWarning
 
-_ROUGH_QUADRATURE = 0.1
 _SINGULAR = 1e-9
 
 
@@ -21,12 +21,7 @@ def estimate_warnings(problem: Problem, solution: Solution) -> list[ResultWarnin
             "A life beyond the range of the readings may be far off. Use a simpler path, or pin a parameter."
         )
         warnings.append(ResultWarning(code="not_converged", message=message))
-    if solution.quadrature_error > _ROUGH_QUADRATURE:
-        message = (
-            f"The quadrature leaves the log-likelihood uncertain by {solution.quadrature_error:.2g}, because the "
-            "specimens' readings say little about their effects. Use fewer random effects."
-        )
-        warnings.append(ResultWarning(code="not_converged", message=message))
+    warnings += quadrature_warnings(solution.quadrature_error)
     if cause := _boundary(problem, solution):
         message = (
             f"{cause}, the edge of what is possible. The other estimates stand, but the true variation may be "
