@@ -101,3 +101,22 @@ def test_a_study_over_the_limit_or_without_a_design_is_refused():
         check(NOTHING, parse(**fields), context)
     with pytest.raises(Refusal, match="40,000 fits"):
         check(NOTHING, parse(**fields, design=[{"specimens": 5, "times": [1, 2]}]), context)
+
+
+PLANNING_VALUES = {
+    "hierarchical": TRUTH,
+    "process": {"fixed": {"intercept": 0, "log_rate": -1, "exponent": 1, "dispersion": 0.1}},
+    "life_test": {"fixed": {"intercept": 0, "scale": 0.5}},
+}
+
+
+@pytest.mark.parametrize(("method", "model"), PLANNING_VALUES.items())
+def test_a_plan_estimates_what_its_truth_pins(method, model):
+    records = {"truth": analyse(NOTHING, method=method, model=model)}
+    design = [{"specimens": 30, "times": [0, 1, 2, 3]}]
+    fields = {"method": "coverage", "truth": "truth", "design": design, "interval": {"kind": "wald"}}
+    row = analyse(NOTHING, records, **fields, experiments=20).result().coverage[0].rows[-1]
+    assert row.coverage >= 0.75
+    assert row.median_width_ratio > 1
+    with pytest.raises(Refusal, match="pins every parameter"):
+        analyse(NOTHING, records, **fields, candidates=[{"method": method, "model": model}])

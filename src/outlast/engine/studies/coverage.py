@@ -75,7 +75,7 @@ class Coverage(Analysis[CoverageRequest]):
         truth.check_question([*study.exposures], request.failure)
         candidates = [
             study._checked(position, candidate, context)
-            for position, candidate in enumerate(request.candidates or [_own_fields(truth.request)])
+            for position, candidate in enumerate(request.candidates or [_own_request(truth)])
         ]
         fits, intervals = (
             _fits(request.experiments, candidates),
@@ -97,6 +97,9 @@ class Coverage(Analysis[CoverageRequest]):
                 checked = methods.check(self._simulate(index)[0], inherited(candidate, self.request), context)
                 if isinstance(checked, IntervalRequest) and checked.interval.kind == "none":
                     raise Refusal("invalid_candidate", "A candidate needs an interval.", "interval.kind")
+                if not self.truth.theta.size and getattr(checked, "model", None) == self.truth.request.model:
+                    detail = "This candidate pins every parameter, so it has no interval. Leave out `fixed`."
+                    raise Refusal("invalid_candidate", detail, "model.fixed")
                 return checked
             except Refusal as refusal:
                 refusals.append(refusal)
@@ -259,12 +262,15 @@ def _truth(data: Dataset, request: CoverageRequest, context: Context) -> Fit[Any
     return truth
 
 
-def _own_fields(request: AnalysisRequest) -> AnalysisRequest:
-    """A record's request without its question, and without an interval of `none`."""
-    dropped = set(AnalysisRequest.model_fields) - {"method"}
+def _own_request(truth: Fit[Any]) -> AnalysisRequest:
+    """The truth's request without its question, an interval of `none`, or pins that are planning values."""
+    request, dropped = truth.request, set(AnalysisRequest.model_fields) - {"method"}
     if isinstance(request, IntervalRequest) and request.interval.kind == "none":
         dropped.add("interval")
-    return type(request).model_validate(request.model_dump(exclude=dropped))
+    fields = request.model_dump(exclude=dropped)
+    if not truth.theta.size:
+        fields["model"]["fixed"] = {}
+    return type(request).model_validate(fields)
 
 
 def _fits(experiments: int, candidates: list[AnalysisRequest]) -> int:

@@ -20,7 +20,7 @@ class CoverageRequest(StudyRequest):
     truth: Name
     """The id of the analysis whose estimates are taken as true."""
     candidates: list[CandidateRequest] = Field(default_factory=list, max_length=MAX_CANDIDATES)
-    """The requests to run on every simulated experiment. The default is the truth's own."""
+    """The requests to run on every simulated experiment. The default is the truth's own, freed if all is pinned."""
     experiments: Count = 1000
     """The number of experiments to simulate."""
     design: Annotated[list[PlannedCell], Field(min_length=1, max_length=1000)] | None = None
