@@ -36,6 +36,19 @@ class Line(Coordinate):
         return value / self.unit
 
 
+@dataclass(frozen=True)
+class Magnitude(Coordinate):
+    """The logarithm for values of either sign that are well above `unit` in size, and a line through zero."""
+
+    unit: float
+
+    def value(self, z: Floats) -> tuple[Floats, Floats]:
+        return self.unit * np.sinh(z), np.logaddexp(z, -z)
+
+    def position(self, value: float) -> float:
+        return float(np.arcsinh(value / self.unit))
+
+
 class Logarithm(Coordinate):
     def value(self, z: Floats) -> tuple[Floats, Floats]:
         return np.exp(z), z
@@ -73,7 +86,10 @@ class Span(Coordinate):
         return float(special.ndtri(share if 0 < share < 1 else np.clip(share, 0.05, 0.95)))
 
 
-def coordinate_for(prior: Distribution, limits: tuple[float, float]) -> Coordinate:
+def coordinate_for(
+    prior: Distribution, limits: tuple[float, float], factor: tuple[float, float] | None = None
+) -> Coordinate:
+    """`factor` is the estimate of a formula's factor and the standard error of its logarithm."""
     lower, upper = max(prior.support[0], limits[0]), min(prior.support[1], limits[1])
     if np.isfinite(upper):
         return Span(lower, upper)
@@ -81,4 +97,6 @@ def coordinate_for(prior: Distribution, limits: tuple[float, float]) -> Coordina
         return Logarithm()
     if np.isfinite(lower):
         return HalfLine(quantile_within(prior, limits, 0.999))
+    if factor:
+        return Magnitude(abs(factor[0]) * float(np.exp(-1 - 4 * factor[1])))
     return Line(prior.quantile(0.75) - prior.quantile(0.25))

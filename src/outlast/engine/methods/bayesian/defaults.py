@@ -1,10 +1,11 @@
 """The default priors. They take their sizes from the data, so that no result depends on the units."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
 from outlast.engine.arrays import Floats
+from outlast.engine.methods.bayesian.factors import Factors
 from outlast.engine.methods.bayesian.priors import CORRELATIONS, AnyPrior, HalfNormal, Lkj, Lognormal, Normal
 from outlast.engine.methods.bayesian.ranges import Priors, free_correlations, slot_names, twin_of
 from outlast.engine.paths.choice import Choice
@@ -19,14 +20,17 @@ _LOG_AMPLITUDE_SD = 2.5
 _LOG_SPREAD = 1.5
 _EXPONENT_SPREAD = 0.5
 _BATCH_SPREAD = 0.5
+_FACTOR_SPREAD = 0.5
 
 
-def with_defaults(problem: Problem, given: Priors, stand_in: Choice | Refusal) -> dict[str, AnyPrior]:
+def with_defaults(
+    problem: Problem, given: Priors, stand_in: Choice | Refusal, factors: Factors
+) -> dict[str, AnyPrior]:
     """A prior for everything that is estimated. Only a formula's parameters need the `stand_in`."""
     structure = problem.structure
     names = structure.free_locations + [slot_names(structure)[slot] for slot in structure.layout.free]
     usual = dict(_of_errors(problem)) | dict(
-        _of_path(problem) if structure.reactions else _of_formula(problem, stand_in)
+        _of_path(problem, given) if structure.reactions else _of_formula(problem, stand_in, factors)
     )
     priors: dict[str, AnyPrior] = {}
     for name in names:
@@ -67,6 +71,28 @@ def centring(problem: Problem) -> Floats:
     return matrix
 
 
+def fanning(problem: Problem, given: Collection[str]) -> Floats | None:
+    """The matrix that moves the random effects to the middle of the test, if the default priors apply there.
+
+    Where the rate and the exponent both vary, the reference time changes their sd and correlation but not the
+    model. Far from the readings the two are all but dependent, which no weak prior would expect.
+    """
+    structure = problem.structure
+    random, rate = structure.random, next(iter(structure.rates), None)
+    if structure.exponent not in random or rate not in random or structure.layout.polar:
+        return None
+    if any(name == f"sd.{rate}" or name.partition(".")[0] == CORRELATIONS for name in given):
+        return None
+    matrix = np.eye(len(random))
+    matrix[random.index(rate), random.index(structure.exponent)] = _lever(problem)
+    return matrix
+
+
+def _lever(problem: Problem) -> float:
+    """What a random exponent adds to the log rate, from the reference time to the middle of the test."""
+    return _log_length(problem) - float(np.log(problem.structure.time_unit))
+
+
 def _log_length(problem: Problem) -> float:
     return float(np.log(sketch_of(problem, problem.values).end).mean())
 
@@ -83,7 +109,7 @@ def _of_errors(problem: Problem) -> Iterator[tuple[str, AnyPrior]]:
         yield "correlation_time", Lognormal(log_mean=float(np.log(np.median(gaps))), log_sd=2)
 
 
-def _of_path(problem: Problem) -> Iterator[tuple[str, AnyPrior]]:
+def _of_path(problem: Problem, given: Priors) -> Iterator[tuple[str, AnyPrior]]:
     structure, size, log_length = problem.structure, _value_range(problem), _log_length(problem)
     start = sketch_of(problem, problem.values).start
     yield "intercept", Normal(mean=start, sd=_VAGUE * size)
@@ -94,8 +120,8 @@ def _of_path(problem: Problem) -> Iterator[tuple[str, AnyPrior]]:
         is_change = "intercept" in structure.shape.shifts and not reaction.amplitude
         mean = float(np.log(size)) * is_change - offset - (0.0 if reaction.exponent else log_length)
         yield reaction.rate, Normal(mean=mean, sd=_LOG_RATE_SD)
-        # With a random exponent the rates are compared at the reference time, where they lie further apart.
-        lever = (log_length - np.log(structure.time_unit)) * (reaction.exponent in structure.random)
+        # Rates that are compared at the reference time lie further apart, by their random exponents.
+        lever = _lever(problem) * (reaction.exponent in structure.random and fanning(problem, given) is None)
         yield f"sd.{reaction.rate}", HalfNormal(scale=float(np.hypot(_LOG_SPREAD, _EXPONENT_SPREAD * lever)))
         if reaction.amplitude:
             yield reaction.amplitude, Normal(mean=float(np.log(size)), sd=_LOG_AMPLITUDE_SD)
@@ -119,11 +145,13 @@ def _spans(problem: Problem) -> dict[str, float]:
     return spans | {f"{one}:{other}": spans[one] * spans[other] for one, other in predictor.interactions}
 
 
-def _of_formula(problem: Problem, stand_in: Choice | Refusal) -> Iterator[tuple[str, AnyPrior]]:
+def _of_formula(
+    problem: Problem, stand_in: Choice | Refusal, factors: Factors
+) -> Iterator[tuple[str, AnyPrior]]:
     """Nothing else says what size a formula's parameters have."""
     if isinstance(stand_in, Refusal):
         return
-    fitted, solution = stand_in.problem.structure, stand_in.solution
+    fitted, solution, random = stand_in.problem.structure, stand_in.solution, problem.structure.random
     values = dict(zip(fitted.kinds, fitted.parameters(solution.theta[None, :])[0].tolist(), strict=True))
     errors = dict(zip(fitted.free_locations, np.linalg.norm(solution.root, axis=1).tolist(), strict=False))
     for name in fitted.location_names:
@@ -131,4 +159,11 @@ def _of_formula(problem: Problem, stand_in: Choice | Refusal) -> Iterator[tuple[
         size = float(max(abs(values[name]), one_specimen, 3 * values.get(f"sd.{name}", 0.0)))
         if 1e-90 < size < 1e90:
             yield name, Normal(mean=values[name], sd=_VAGUE * size)
-            yield f"sd.{name}", HalfNormal(scale=size)
+            if name in random:
+                yield f"sd.{name}", HalfNormal(scale=size)
+    # These are of a factor's magnitude, and of its sd as a share of that.
+    for name, (estimate, log_error) in factors.items():
+        log_sd = float(np.clip(_VAGUE * log_error, _LOG_RATE_SD, 100))
+        yield name, Lognormal(log_mean=float(np.log(abs(estimate))), log_sd=log_sd)
+        if name in random:
+            yield f"sd.{name}", HalfNormal(scale=_FACTOR_SPREAD)

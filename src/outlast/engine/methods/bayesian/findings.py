@@ -15,12 +15,11 @@ from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.refusal import Refusal
 from outlast.engine.results import ResultWarning
 
-_ROUGH_QUADRATURE = 0.15
 _DRAWS_IN_A_TAIL = 10
 
 
 def sampling_warnings(
-    fault: str | None, sampler: Sampler, alternatives: list[Alternative], quadrature_error: float
+    fault: str | None, sampler: Sampler, alternatives: list[Alternative]
 ) -> list[ResultWarning]:
     messages = []
     if fault:
@@ -33,11 +32,6 @@ def sampling_warnings(
     if unsettled := [str(position) for position, each in enumerate(alternatives, 1) if not each.converged]:
         messages.append(
             f"The chains of alternative {', '.join(unsettled)} have not converged, so its figures are rough."
-        )
-    if quadrature_error > _ROUGH_QUADRATURE:
-        messages.append(
-            f"The quadrature leaves the log-likelihood uncertain by {quadrature_error:.2g}, because the specimens' "
-            "readings say little about their effects. Use fewer random effects."
         )
     return [ResultWarning(code="not_converged", message=message) for message in messages]
 

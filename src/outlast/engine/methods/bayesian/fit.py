@@ -1,6 +1,5 @@
 """The `bayesian` method."""
 
-import json
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -12,7 +11,6 @@ from outlast.engine import intervals
 from outlast.engine.analysis import Context, Pulse, no_pulse
 from outlast.engine.arrays import Bundle, Floats, finite, join, nest, stream, unnest
 from outlast.engine.charts.chart import Chart, Charts
-from outlast.engine.charts.common import common_charts
 from outlast.engine.charts.parts import middle_quantile
 from outlast.engine.data import Dataset
 from outlast.engine.fit import Description
@@ -21,6 +19,7 @@ from outlast.engine.life import Target
 from outlast.engine.methods.bayesian import charts, convergence, predictive, sensitivity, specification
 from outlast.engine.methods.bayesian.defaults import with_defaults
 from outlast.engine.methods.bayesian.draws import Draws
+from outlast.engine.methods.bayesian.factors import Factors, find_factors
 from outlast.engine.methods.bayesian.findings import likelihood_findings, sampling_warnings, tail_warnings
 from outlast.engine.methods.bayesian.priors import AnyPrior, Prior
 from outlast.engine.methods.bayesian.sampling import Preparation, prepare, run_chain
@@ -37,7 +36,7 @@ from outlast.engine.methods.bayesian.space import Space
 from outlast.engine.methods.bayesian.stand_in import StandIn
 from outlast.engine.paths.choice import TriedModel
 from outlast.engine.paths.estimation import estimate, without_data
-from outlast.engine.paths.findings import PathChecks, model_warnings
+from outlast.engine.paths.findings import PathChecks, model_warnings, quadrature_warnings
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.lives import PathLives, on_inspections
 from outlast.engine.paths.path_fit import PathFit, problem_of, restored_choice
@@ -49,7 +48,7 @@ from outlast.engine.requests import Question
 from outlast.engine.results import FitStatistics, IntervalSummary, Parameter, Prediction, Table
 
 _PREPARATION_PURPOSE, _CHECK_PURPOSE = 3, 4
-_PRIORS = TypeAdapter(dict[str, Prior])
+_STATED = TypeAdapter(list[tuple[dict[str, Prior], Factors]])
 _NOT_CONVERGED = "The chains have not converged, so do not rely on these figures."
 
 
@@ -58,6 +57,7 @@ class Variant:
     """One set of priors, the defaults included, and what its chains start from."""
 
     priors: dict[str, AnyPrior]
+    factors: Factors
     prepared: Preparation
 
 
@@ -101,16 +101,16 @@ class BayesianFit(PathFit[BayesianRequest]):
         variants = []
         for index, given in enumerate(specification.prior_sets(request) if problem.structure.size else []):
             stand_in = StandIn(data, model, given, failure).fit(context.pulse)
-            priors = with_defaults(problem, given, stand_in)
+            factors = find_factors(stand_in)
+            priors = with_defaults(problem, given, stand_in, factors)
             random = stream(request.seed or 0, index, _PREPARATION_PURPOSE)
-            variants.append(
-                Variant(priors, prepare(Space(problem, priors, given), stand_in, random, context.pulse))
-            )
+            prepared = prepare(Space(problem, priors, given, factors), stand_in, random, context.pulse)
+            variants.append(Variant(priors, factors, prepared))
         return cls(data, request, problem, tried, variants)
 
     def save(self) -> Bundle:
-        priors = json.dumps([_PRIORS.dump_python(each.priors) for each in self.variants])
-        saved = self.saved_choice() | {"priors": np.asarray(priors)}
+        stated = _STATED.dump_json([(each.priors, each.factors) for each in self.variants]).decode()
+        saved = self.saved_choice() | {"priors": np.asarray(stated)}
         for index, variant in enumerate(self.variants):
             saved |= nest(str(index), variant.prepared.save())
         return saved
@@ -119,8 +119,8 @@ class BayesianFit(PathFit[BayesianRequest]):
     def restore(cls, data: Dataset, request: BayesianRequest, saved: Bundle, context: Context) -> Self:
         problem, tried = restored_choice(data, request, saved)
         variants = [
-            Variant(_PRIORS.validate_python(priors), Preparation.restore(unnest(str(index), saved)))
-            for index, priors in enumerate(json.loads(str(saved["priors"])))
+            Variant(*stated, Preparation.restore(unnest(str(index), saved)))
+            for index, stated in enumerate(_STATED.validate_json(str(saved["priors"])))
         ]
         return cls(data, request, problem, tried, variants)
 
@@ -143,7 +143,8 @@ class BayesianFit(PathFit[BayesianRequest]):
         return join(chains)
 
     def _space(self, index: int = 0) -> Space:
-        return Space(self.problem, self.variants[index].priors, specification.prior_sets(self.request)[index])
+        variant, given = self.variants[index], specification.prior_sets(self.request)[index]
+        return Space(self.problem, variant.priors, given, variant.factors)
 
     @property
     def posterior(self) -> Draws:
@@ -198,7 +199,8 @@ class BayesianFit(PathFit[BayesianRequest]):
             checks, found = likelihood_findings(self.data, space, required_failure(self.request.failure))
             predicted = predictive.predictive_checks(self.problem, *self._replicates())
             warnings = [
-                *sampling_warnings(fault, self.request.sampler, alternatives, prepared.quadrature_error),
+                *sampling_warnings(fault, self.request.sampler, alternatives),
+                *quadrature_warnings(prepared.quadrature_error),
                 *sensitivity.alternative_warnings(alternatives),
                 *sensitivity.default_warnings(space, self.posterior.thetas),
                 *found,
@@ -206,7 +208,7 @@ class BayesianFit(PathFit[BayesianRequest]):
             ]
             priors = {
                 name: StatedPrior(
-                    prior=prior, default=name not in space.given, centred=space.is_centred(name)
+                    prior=prior, default=name not in space.given, applies_to=space.subject(name)
                 )
                 for name, prior in space.priors.items()
             }
@@ -276,7 +278,7 @@ class BayesianFit(PathFit[BayesianRequest]):
             "traces": lambda: charts.traces_chart(self.posterior.varying),
             "autocorrelation": lambda: charts.autocorrelation_chart(self.posterior.varying),
         }
-        return self.paths.charts(self.request.failure) | common_charts(self) | (own if self.variants else {})
+        return super().charts() | (own if self.variants else {})
 
     def draws_table(self) -> Table:
         if not self.variants:

@@ -39,6 +39,9 @@ def _guesses(space: Space, stand_in: Choice | Refusal) -> list[dict[str, float]]
     simple = stand_in.problem.structure
     with np.errstate(all="ignore"):
         fitted = dict(zip(simple.kinds, simple.parameters(stand_in.solution.theta[None, :])[0], strict=True))
+        if simple.random == structure.random:
+            spreads = space.spreads(simple.scatter(stand_in.solution.theta[None, :]))
+            fitted |= {name: values[0] for name, values in spreads.items() if name in fitted}
         theta = np.array([fitted[name] for name in structure.free_locations])
         slots = first_variances(problem, problem.values, theta, 1.0)[0]
         scatter = scatter_of(structure.layout, slots[None, structure.layout.free])

@@ -27,6 +27,13 @@ from outlast.engine.schema import WHOLE, Input, Output
 from outlast.engine.wording import number, place_words, quantile_words
 
 PriorSet = Annotated[dict[ParameterName, Prior], Field(max_length=100)]
+Subject = Literal["parameter", "middle_of_test", "magnitude", "share_of_mean"]
+SUBJECT_WORDS: dict[Subject, str] = {
+    "parameter": "",
+    "middle_of_test": ", at the middle of the test",
+    "magnitude": ", of its magnitude",
+    "share_of_mean": ", as a share of the mean",
+}
 
 
 class Sampler(Input):
@@ -64,8 +71,8 @@ class StatedPrior(Output):
     """The distribution, cut to the parameter's range."""
     default: bool
     """Whether it is a default, and not from the request."""
-    centred: bool
-    """Whether it is of the parameter at the middle of the test, as a default for a log rate is, and not as reported."""
+    applies_to: Subject
+    """What it is of. A given prior is always of the `parameter` as it is reported; some defaults are not."""
 
 
 class Convergence(Output):
@@ -153,9 +160,7 @@ class BayesianDetails(PathChecks, Details):
             [
                 name,
                 prior_words(each.prior),
-                ("default, at the middle of the test" if each.centred else "default")
-                if each.default
-                else "given",
+                ("default" if each.default else "given") + SUBJECT_WORDS[each.applies_to],
             ]
             for name, each in self.priors.items()
         ]

@@ -7,7 +7,7 @@ from outlast.engine.arrays import Floats
 from outlast.engine.intervals import Bounds
 from outlast.engine.methods.bayesian.priors import Distribution, prior_words
 from outlast.engine.methods.bayesian.ranges import quantile_within, range_of
-from outlast.engine.methods.bayesian.schemas import Alternative
+from outlast.engine.methods.bayesian.schemas import SUBJECT_WORDS, Alternative
 from outlast.engine.methods.bayesian.space import Space
 from outlast.engine.paths.choice import Choice
 from outlast.engine.results import ResultWarning
@@ -58,7 +58,7 @@ def default_warnings(space: Space, thetas: Floats) -> list[ResultWarning]:
         if isinstance(prior, Distribution) and name not in space.given:
             low, high = (quantile_within(prior, range_of(space.structure, name), p) for p in (0.05, 0.95))
             if np.ptp(np.quantile(values, [0.05, 0.95])) > _LITTLE_LEARNT * (high - low):
-                names.append(f"`{name}`, {prior_words(prior)}")
+                names.append(f"`{name}`, {prior_words(prior)}{SUBJECT_WORDS[space.subject(name)]}")
     if not names:
         return []
     message = (

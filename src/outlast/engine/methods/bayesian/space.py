@@ -1,17 +1,19 @@
 """The space in which the chains move: one unbounded coordinate z for each entry of theta, and the prior on it."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from outlast.engine.arrays import Floats
 from outlast.engine.methods.bayesian.coordinates import Coordinate, Line, Span, coordinate_for
-from outlast.engine.methods.bayesian.defaults import centring
+from outlast.engine.methods.bayesian.defaults import centring, fanning
+from outlast.engine.methods.bayesian.factors import Factors
 from outlast.engine.methods.bayesian.priors import CORRELATIONS, Distribution, Lkj
 from outlast.engine.methods.bayesian.ranges import Priors, quantile_within, range_of, slot_names
+from outlast.engine.methods.bayesian.schemas import Subject
 from outlast.engine.paths.problem import Problem
-from outlast.engine.paths.scatter import Scatter, scatter_of, slots_of
+from outlast.engine.paths.scatter import Scatter, scatter_of, scatter_values, slots_of
 from outlast.engine.paths.structure import means_from
 
 
@@ -32,9 +34,10 @@ class Space:
     correlation under `corr`. A log rate's is that at the middle of the test, which the data determine best.
     """
 
-    def __init__(self, problem: Problem, priors: Priors, given: Collection[str]) -> None:
+    def __init__(self, problem: Problem, priors: Priors, given: Collection[str], factors: Factors) -> None:
         structure = problem.structure
         self.problem, self.structure, self.priors, self.given = problem, structure, priors, given
+        self.factors = factors
         self.locations = len(structure.free_locations)
         self.names = [
             f"life_{name}" if f"life_{name}" in priors else name for name in structure.free_locations
@@ -51,18 +54,33 @@ class Space:
         ]
         self._on_life = [index for index, name in enumerate(self.names) if name in structure.on_life]
         self._defaulted = np.array([name not in given for name in self.names[: self.locations]], dtype=bool)
+        self._fanning = fanning(problem, given)
+        self._signs = np.array([-1.0 if self.subject(name) == "magnitude" else 1.0 for name in self.names])
+        self._shares = {
+            index: self.names.index(name.removeprefix("sd."))
+            for index, name in enumerate(self.names)
+            if self.subject(name) == "share_of_mean"
+        }
 
     def _coordinate(self, name: str) -> Coordinate:
         prior = self.priors.get(name)
         if isinstance(prior, Distribution):
-            return coordinate_for(prior, range_of(self.structure, name))
+            return coordinate_for(prior, range_of(self.structure, name), self.factors.get(name))
         return Span(-1.0, 1.0)
 
-    def is_centred(self, name: str) -> bool:
-        """Whether a prior is of the parameter at the middle of the test, and not as it is reported."""
-        if name in self.given or name not in self.names[: self.locations]:
-            return False
-        return bool(self._to_middle[:, self.names.index(name)].any())
+    def subject(self, name: str) -> Subject:
+        """What the prior of this name is of."""
+        if name in self.given:
+            return "parameter"
+        if name in self.factors:
+            return "magnitude" if self.factors[name][0] < 0 else "parameter"
+        if name.removeprefix("sd.") in self.factors.keys() & self.structure.random:
+            return "share_of_mean"
+        if name in self.names[: self.locations]:
+            moved = bool(self._to_middle[:, self.names.index(name)].any())
+        else:
+            moved = self._fanning is not None and name in (CORRELATIONS, f"sd.{self.structure.rates[0]}")
+        return "middle_of_test" if moved else "parameter"
 
     def places(self, z: Floats) -> Places:
         p = self.locations
@@ -71,7 +89,7 @@ class Space:
             for index, coordinate in enumerate(self.coordinates):
                 values[:, index], log_slope = coordinate.value(z[:, index])
                 log_prior += log_slope
-            locations = values[:, :p].copy()
+            locations = values[:, :p] * self._signs[:p]
             locations[:, self._on_life] *= self._exponent(locations)
             shift = self.structure.locations(locations) @ self._to_middle
             locations[:, self._sheared] -= shift[:, self._sheared]
@@ -79,9 +97,14 @@ class Space:
             values[:, :p] += shift * self._defaulted
             for index, name in enumerate(self.names):
                 log_prior += self._log_density(name, values[:, index])
-            scatter = self._scatter(values[:, p:])
-            layout = self.structure.layout
-            slots = self._slots(values[:, p:]) if layout.polar else slots_of(layout, scatter)[:, layout.free]
+            spreads = values[:, p:].copy()
+            for index, mean in self._shares.items():
+                spreads[:, index - p] *= np.abs(locations[:, mean])
+            layout, slots = self.structure.layout, self._slots(spreads)
+            scatter = scatter_of(self._polar, slots)
+            if self._fanning is not None:
+                scatter = replace(scatter, factor=_triangle(np.linalg.inv(self._fanning) @ scatter.factor))
+            slots = slots if layout.polar else slots_of(layout, scatter)[:, layout.free]
             thetas = np.hstack((locations, slots))
             possible = np.isfinite(log_prior) & np.isfinite(thetas).all(axis=1) & self._in_order(thetas)
         return Places(thetas, scatter, values, np.where(possible, log_prior, -np.inf))
@@ -90,16 +113,28 @@ class Space:
         """What each prior of one parameter is of, at these thetas."""
         structure = self.structure
         values = dict(zip(structure.kinds, structure.parameters(thetas).T, strict=True))
-        shifts = dict(zip(self.names, (structure.locations(thetas) @ self._to_middle).T, strict=False))
+        values |= self.spreads(structure.scatter(thetas))
+        subjects = np.column_stack([values[name] for name in self.names]) * self._signs
+        subjects[:, : self.locations] += structure.locations(thetas) @ self._to_middle * self._defaulted
+        for index, mean in self._shares.items():
+            subjects[:, index] /= np.abs(subjects[:, mean])
         return {
-            name: values[name] + (shifts[name] if self.is_centred(name) else 0.0)
-            for name in self.names
-            if name in self.priors
+            name: column for name, column in zip(self.names, subjects.T, strict=True) if name in self.priors
         }
 
+    def spreads(self, scatter: Scatter) -> dict[str, Floats]:
+        """The sds and correlations, at the middle of the test if their priors apply there."""
+        if self._fanning is not None:
+            scatter = replace(scatter, factor=self._fanning @ scatter.factor)
+        kinds = self.structure.scatter_kinds
+        return dict(zip(kinds, scatter_values(scatter, kinds).T, strict=True))
+
     def position(self, known: Mapping[str, float]) -> Floats:
-        """The z nearest to these reported values. Any that are missing are put in the middle of their priors."""
+        """The z nearest to these locations and `spreads`. Any that are missing get their priors' medians."""
         values = np.array([known.get(name, self._median(name)) for name in self.names])
+        values = np.where(self._signs < 0, np.abs(values), values)
+        for index, mean in self._shares.items():
+            values[index] /= (abs(values[mean]) or 1.0) if self.names[index] in known else 1.0
         locations = values[None, : self.locations].copy()
         locations[:, self._on_life] *= self._exponent(locations)
         shift = (self.structure.locations(locations) @ self._to_middle)[0]
@@ -143,9 +178,6 @@ class Space:
                 slots[:, index] = np.log(values[:, index])
         return slots
 
-    def _scatter(self, values: Floats) -> Scatter:
-        return scatter_of(self._polar, self._slots(values))
-
     def _in_order(self, thetas: Floats) -> Floats | bool:
         """Reactions that could change places are numbered from the fastest, or their means would be blends."""
         structure = self.structure
@@ -161,3 +193,11 @@ class Space:
         middle = means_from((offset.mean(axis=1, keepdims=True), matrix.mean(axis=2, keepdims=True)), thetas)
         rates = middle[:, [structure.rows.index(name) for name in structure.rates], 0]
         return np.asarray((np.diff(rates) <= 0).all(axis=1))
+
+
+def _triangle(factors: Floats) -> Floats:
+    """The lower triangular factors of the same covariances."""
+    upper = np.linalg.qr(np.nan_to_num(factors).transpose(0, 2, 1), mode="r")
+    signs = np.where(np.diagonal(upper, axis1=1, axis2=2) < 0, -1.0, 1.0)
+    possible = np.isfinite(factors).all(axis=(1, 2), keepdims=True)
+    return np.where(possible, upper.transpose(0, 2, 1) * signs[:, None, :], np.nan)
