@@ -97,3 +97,17 @@ def test_counts_stresses_and_codes_are_recorded():
 def test_a_remark_that_a_specimen_survived_is_not_passed_over(remark):
     refused = refusal(f"Hours,Notes\n100,cracked\n1000,{remark}", read=lifetimes)
     assert (refused.code, refused.faults[0].column) == ("ambiguous_file", "Notes")
+
+
+@pytest.mark.parametrize("lacking", ["", "none", "-"])
+def test_a_row_without_a_failure_mode_is_not_taken_for_a_failure(lacking):
+    assert refusal(f"Hours,Failure mode\n10,open\n20,{lacking}", read=lifetimes).code == "ambiguous_file"
+    assert listed(lifetimes("Hours,Failure mode\n10,open\n20,short")) == [
+        (10, INF, FAILED),
+        (20, INF, FAILED),
+    ]
+
+
+def test_states_with_their_end_times_are_read():
+    rows = lifetimes("Number in State,State F or S,State End Time\n1,F,10\n5,S,20")
+    assert (listed(rows), rows.count.tolist()) == ([(10, INF, FAILED), (20, INF, CENSORED)], [1, 5])

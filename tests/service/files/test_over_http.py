@@ -59,6 +59,12 @@ def test_a_download_uploads_again_unchanged(idle_client, kind, fields):
     assert idle_client.get(second).json()["items"] == idle_client.get(first).json()["items"]
 
 
+@pytest.mark.parametrize("opening", ["// From the oven's log\n", "```json\n"])
+def test_json_after_a_comment_is_refused_as_json(idle_client, opening):
+    reply = idle_client.post(new(idle_client), content=opening + '{"measurements": []}')
+    assert "not valid JSON" in reply.json()["detail"]
+
+
 def test_a_refusal_gives_row_column_and_parameter(idle_client):
     path, content = new(idle_client), 'Disc,Temp,Hours,PI\nA,85,0,16\nA,85,250,"1,234"'
     query = {"stress": "humidity:85"}

@@ -160,3 +160,35 @@ def test_a_column_of_start_dates_sets_each_specimens_zero():
 def test_another_code_page_is_read_when_it_is_named():
     rows = readings("specimen,time,value\n試料 1,0,1".encode("shift_jis"), encoding="shift_jis")
     assert rows.specimen == ["試料 1"]
+
+
+@pytest.mark.parametrize(
+    ("content", "hours"),
+    [
+        ("Disc,Thousands of hours,PI\nA,1.1,7", 1100),
+        ("Disc,Time (1000 h),PI\nA,1.1,7", 1100),
+        ("Disc,Hours (x1000),PI\nA,1.1,7", 1100),
+        ("Disc,Time (10³ days),PI\nA,1.1,7", 26_400),
+        ("Disc,Hours x 10^6,PI\nA,1.1,7", 1_100_000),
+        ("Disc,Thousands of hours,\n,0,1.1\nA,5,7", 1100),
+        ("Disc,PI (0 h),PI (1000 h)\nA,5,7", 1000),
+        ("Disc,Time 0,Time 1000\nA,5,7", 1000),
+        ("Disc,Hour 0,Hour 1000\nA,5,7", 1000),
+        ("Disc,X0,X1000\nA,5,7", 1000),
+    ],
+)
+def test_a_number_in_a_header_of_time_is_a_scale_or_a_moment(content, hours):
+    assert listed(readings(content))[-1] == ("A", hours, 7)
+
+
+def test_a_repeated_column_of_the_same_times_is_no_specimen():
+    assert listed(readings("Time,A,Time.1,B\n5,1,5,2")) == [("A", 5, 1), ("B", 5, 2)]
+
+
+def test_a_row_of_temperatures_above_the_specimens_needs_no_label():
+    rows = readings(",85 °C,378.15 K\nHours,S1,S2\n5,1,2", HOT)
+    assert listed(rows) == [("S1", 5, 1, 85), ("S2", 5, 2, 105)]
+
+
+def test_columns_aligned_with_spaces_keep_their_units():
+    assert listed(readings("# Disc  Time (days)  PI\nA  1  7\nA  2  8")) == [("A", 24, 7), ("A", 48, 8)]

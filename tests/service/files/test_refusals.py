@@ -44,6 +44,8 @@ SETTLED = [
     (WARM + "A,0,1,358.15", HOT, {"stress_unit": ["temperature:kelvin"]}, ("A", 0, 1, 85)),
     ("Disc,Time,PI,Temp,RH\nA,0,1,85,0.7", DAMP, {"stress_unit": ["humidity:fraction"]}, ("A", 0, 1, 70, 85)),
     ("Temp,Weeks,Strength\n50,1,70\n50,1,76", HOT, {"specimen_per_row": True}, ("row 3", 168, 76, 50)),
+    ("Time,S1,S2,Time.1,S3\n1,2,3,4,5", PLAIN, {"ignore_column": ["Time.1", "S3"]}, ("S2", 1, 3)),
+    (",85 °C,\nHours,S1,S2\n1,2,3", HOT, {"fill_down": True}, ("S2", 1, 3, 85)),
     ("Hours,Strength\n1,70", PLAIN, {"specimen": "S"}, ("S", 1, 70)),
 ]
 
@@ -87,6 +89,7 @@ def test_what_is_no_number_is_refused_at_its_place(cell):
         ("specimen,cycles,value,temperature\nA,1,1,85", "incompatible_unit", 1),
         ("specimen,time,count,temperature\nA,1,1,85", "missing_column", 1),
         ("A,0,1,85\nA,1,2,85", "missing_column", 1),
+        ("specimen,log time (h),value,temperature\nA,1,1,85", "missing_column", 1),
         (WARM, "empty_file", 1),
         (WARM.encode() + "Ä,0,1,85\n".encode() + "Ä,1,2,85\n".encode("cp1252"), "unreadable_file", 3),
     ],

@@ -15,7 +15,8 @@ _MARKS = [
 ]
 # Python's own codecs, which are no encodings of files; some take quadratic time.
 _NOT_FOR_FILES = {"idna", "punycode", "raw-unicode-escape", "unicode-escape", "undefined", "utf-7"}
-_JSON_START = re.compile(r"""\s*(\{|\[\s*[\[\]{"])""")
+# After comments or a code fence too: such a body is faulty JSON, and no table.
+_JSON_START = re.compile(r"""\s*+(?:(?:```|//|/\*).*+\s*+){0,20}(\{|\[\s*[\[\]{"])""")
 _UTF8_CHARACTER = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\xe1-\xef][\x80-\xbf]{2}")
 FALLBACK = "windows-1252"
 

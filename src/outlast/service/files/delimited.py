@@ -17,6 +17,8 @@ from outlast.service.files.options import FileOptions, Separator
 MARKS: dict[Separator, str] = {"tab": "\t", "semicolon": ";", "pipe": "|", "comma": ",", "space": " "}
 _DECLARED = re.compile(r'"?sep=([\t;|,])"?(?=[\r\n])', re.IGNORECASE)
 _DOCUMENT = re.compile(r"%PDF|\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
+# Spaces that do not end a cell: in `Time (h)`, and after the `#` before a header.
+_NO_GAP = re.compile(r"(?<=[^\W\d]) (?=[(\[][^ ]{1,20}[)\]])|(?<=^#) +")
 _OPEN_QUOTE = 'A quotation mark (") opens a cell and swallows the rows after it. Close or remove it.'
 
 
@@ -40,7 +42,7 @@ def _rows(text: str, separator: Separator, checked: bool = True) -> Iterator[lis
     # StringIO would hold four bytes for each character.
     lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="")
     if separator == "space":
-        lines = (line.strip().replace("\t", " ") for line in lines)
+        lines = (_NO_GAP.sub("", line.strip().replace("\t", " ")) for line in lines)
     reader = csv.reader(lines, delimiter=MARKS[separator], skipinitialspace=True)
     done = line = 0
     try:

@@ -28,6 +28,15 @@ _AROUND_NUMBER = re.compile(r"(\D*?|.*?[ =@(])([.,]?\d[\d.,]*(?:[ ']\d{3})*)[ -]
 _TEMPERATURE_SYMBOL = re.compile(r"t ?[a-z]{1,4}|.*\btemp.*")
 _ELECTRICAL = {"kV": "voltage", "mV": "voltage", "mA": "current"}
 _LEAST_NUMBERED_TIME = 24
+_SCALE = re.compile(
+    r"(?<![^\W_])(?P<word>(?a:hundred|thousand|million))s?(?:[ _]of)?(?![^\W_])"
+    r"|(?:[x×*] ?)?(?<![\d.,])"
+    r"(?:(?:10\^|1e\+?)(?P<power>[1-9])|10(?P<raised>[²³⁴-⁹])|1(?P<zeros>(?:,?000){1,2})s?)"
+    r"(?![\d.,])(?: of)?",
+    re.IGNORECASE,
+)
+_SCALE_WORDS = {"hundred": 1e2, "thousand": 1e3, "million": 1e6}
+_TRANSFORMED = re.compile(r"(log(10)?|ln|sqrt|(square )?root|√|1 ?/)(?![a-z]{2})", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,8 @@ class Header:
     meaning: str | None = None
     """A key of the vocabulary, or `aside` for what only keeps the books."""
     weak: bool = False
+    scale: float = 1.0
+    """What its times are multiples of: 1000 for `Thousands of hours`."""
 
     @property
     def label(self) -> str:
@@ -67,6 +78,28 @@ def key_of(text: str) -> str:
 
 def parse_header(index: int, text: str) -> Header:
     text = unguarded(text)
+    header = _parsed(index, text)
+    if header.meaning == "time" and _TRANSFORMED.match(text):
+        return replace(header, meaning=None, weak=False)
+    if header.meaning not in (None, "time") or not (scale := _SCALE.search(text[:200])):
+        return header
+    rest = _parsed(index, re.sub(r"[(\[](?: |in )*[)\]]", "", text[:200].replace(scale[0], " ", 1)).strip())
+    # `Time (1000 h)` gives a scale, but `PI (1000 h)` and `Time 1000` say when a column was read.
+    in_brackets = header.meaning and not header.weak and scale[0] in (header.unit or "")[:-1]
+    is_moment = scale["zeros"] and scale[0][0] == "1" and not in_brackets
+    if rest.meaning != "time" or is_moment:
+        return header
+    return replace(rest, text=text, scale=_size_of(scale))
+
+
+def _size_of(scale: re.Match[str]) -> float:
+    if scale["word"]:
+        return _SCALE_WORDS[scale["word"].lower()]
+    power = scale["power"] or unicodedata.normalize("NFKC", scale["raised"] or "")
+    return float(10 ** (int(power) if power else scale["zeros"].count("0")))
+
+
+def _parsed(index: int, text: str) -> Header:
     if not any(map(str.isalpha, text[:200])):
         return Header(index, text, key_of(text))
     name = " ".join(re.sub("[º˚]", "°", text[:200]).replace("_", " ").replace("\ufeff", "").split())
@@ -143,19 +176,21 @@ def time_header(header: Header) -> TimeHeader | None:
         return TimeHeader(text)
     if header.key in INITIAL:
         return TimeHeader("0")
+    if header.scale != 1 and header.meaning == "time" and not header.weak:
+        return None
     parts = _AROUND_NUMBER.fullmatch(text)
     if not parts or not (number := parse_number(parts[2])) or text[0] in "-−<>":
         return None
     before, after = key_of(parts[1]), parts[3].strip(" ()[]")
     if parts[1] and not before and "=" not in parts[1] and not after:
         return None
-    before = re.sub(r"(^| )(t|time|at|after)$", "", before)
+    before = re.sub(r"(^| )(t|time|at|after)$|^x$", "", before)
     if after:
         # `3M` is a time, though `time_unit` must say whether of months or minutes.
         is_time = units.time_unit(after) or (after == "M" and not before)
         return TimeHeader(parts[2], after, before) if is_time else None
     if len(before) > 2 and units.time_unit(before):
         return TimeHeader(parts[2], before)
-    # T1, T2, T3 count the readings; T168 and T500 time them.
+    # T1, T2, T3 count the readings; T168, and X500 as R writes it, time them.
     counts = parts[1] and "=" not in parts[1] and not number.point >= _LEAST_NUMBERED_TIME
     return None if before or counts else TimeHeader(parts[2])

@@ -6,12 +6,14 @@ import numpy as np
 
 from outlast.service.files.columns import Columns
 from outlast.service.files.faults import listed
-from outlast.service.files.headers import Header, key_of, time_header
+from outlast.service.files.grid import BLANK
+from outlast.service.files.headers import Header, key_of, parse_header, time_header
 from outlast.service.files.options import Layout
 from outlast.service.files.table import Table
 from outlast.service.files.vocabulary import (
     CHANGES,
     CONDITIONS,
+    FAILURE_MODES,
     LIFETIME_WORDS,
     MAYBE_COUNTS,
     NO,
@@ -170,6 +172,8 @@ def _take_spread(columns: Columns, timed: list[Header]) -> None:
             and header.meaning not in ("date", "time", "temperature", "humidity")
             and (columns.table.holds_numbers(header) or any(map(str.isdigit, header.text)))
         ]
+    if not by_time:
+        _refuse_further_times(columns)
     if not columns.spread:
         raise columns.missing("readings in this layout", "layout")
     for header in columns.spread:
@@ -183,6 +187,31 @@ def _take_spread(columns: Columns, timed: list[Header]) -> None:
             raise columns.refusal("ambiguous_file", message, "ignore_column", header)
 
 
+def _refuse_further_times(columns: Columns) -> None:
+    """In `Time, A, Time.1, B` the second time is no specimen, and B was not read at A's times."""
+
+    def stem(header: Header) -> str:
+        return parse_header(0, re.sub(r"[\s._#]*\d{1,4}$", "", header.text[:200])).key
+
+    table, time = columns.table, columns.fields["time"]
+    others = {each.index: each for each in (*columns.free.values(), *columns.spread)}
+    places = [each.index for each in columns.spread]
+    first, last, wanted = min(places, default=0), max(places, default=0), stem(time)
+    for header in others.values():
+        is_time = header.meaning in ("time", "time_upper") and not header.weak
+        if not first < header.index < last or not (is_time or (len(wanted) > 1 and stem(header) == wanted)):
+            continue
+        if (table.column(header) != table.column(time)).any():
+            message = (
+                "This is a second column of times, and a wide file has one for all its specimens. Put the "
+                "readings one below the other, with a specimen column; or upload each part in turn, and "
+                "leave out the rest with `ignore_column`."
+            )
+            raise columns.refusal("ambiguous_file", message, "ignore_column", header)
+        columns.spread = [each for each in columns.spread if each != header]
+        columns.free.pop(header.index, None)
+
+
 def lay_out_lifetimes(columns: Columns) -> None:
     table = columns.table
     if columns.options.layout not in (None, "long") or columns.spread:
@@ -192,6 +221,7 @@ def lay_out_lifetimes(columns: Columns) -> None:
         "time", lambda header: header.meaning in ("lower", "start") and header.index in numeric
     )
     _take_dates(columns)
+    columns.take_field("time", lambda header: header.key == "state end time")
     if "time" not in columns.fields:
         raise columns.missing("the time", "time_column")
     if columns.fields["time"].meaning in ("lower", "start"):
@@ -202,6 +232,8 @@ def lay_out_lifetimes(columns: Columns) -> None:
             doubt = "This looks like a file of readings, which are uploaded as measurements"
         elif "count" not in columns.fields and header.key in MAYBE_COUNTS and header.index in numeric:
             doubt = f"If this column counts specimens, give `count_column={header.label}`"
+        elif "status" not in columns.fields and _lacks_failure_modes(table, header):
+            doubt = "If the rows without an entry here did not fail, add a status column that says so"
         elif "status" not in columns.fields and _may_mark_censoring(table, header):
             doubt = f"If this column tells failed from censored, give `status_column={header.label}`"
         else:
@@ -214,6 +246,12 @@ def holds_statuses(table: Table, header: Header) -> bool:
     """Whether a column spells out failed and censored, whatever its header."""
     words = table.words(header)
     return len(words) > 1 and table.holds_verdicts(header) and max(map(len, words)) > 2
+
+
+def _lacks_failure_modes(table: Table, header: Header) -> bool:
+    codes = table.column(header)
+    lacking = table.numbers.is_missing[codes] | (codes == BLANK)
+    return bool(FAILURE_MODES.intersection(header.key.split()) and lacking.any())
 
 
 def _may_mark_censoring(table: Table, header: Header) -> bool:

@@ -133,8 +133,9 @@ def _stress_unit(
     constant = parse_number(pairs(options, "stress", None).get(name, ""))
     written = pairs(options, "stress_unit", None).get(name) or (constant and constant.unit)
     if header and not written:
-        suffix = table.numbers.unit[table.column(header)].max() if header in table.headers else 0
-        written = header.unit or table.numbers.units[suffix]
+        rows = [at for at, label in row_labels(table, 0).items() if label == header]
+        cells = table.column(header) if header in table.headers else table.grid.codes[rows]
+        written = header.unit or table.numbers.units[table.numbers.unit[cells].max(initial=0)]
     family = parse_header(0, name).meaning or (header and header.meaning)
     if any(word.startswith("temp") for word in key_of(name).split()):
         family = "temperature"
@@ -176,7 +177,12 @@ def _kind(table: Table, options: FileOptions, free: list[Header]) -> Kind:
         and table.mostly(table.numbers.is_number, header)
         and not set(table.words(header)) <= {"0", "1"}
     ]
-    return "measurements" if candidates else "lifetimes"
+    # Readings such as `5 ± 1` are no numbers, but their specimens are still followed in time.
+    unread = followed and any(
+        each.meaning is None and all(word[:1].isdigit() for word in table.words(each) or [""])
+        for each in free
+    )
+    return "measurements" if candidates or unread else "lifetimes"
 
 
 def _time_unit(table: Table, options: FileOptions, warnings: list[ResultWarning]) -> TimeUnit:

@@ -11,6 +11,7 @@ from outlast.service.files.columns import Columns, family_of, pairs, stress_test
 from outlast.service.files.conditions import Labels, levels_in
 from outlast.service.files.download import stress_header
 from outlast.service.files.faults import FileRefusal, quoted
+from outlast.service.files.grid import BLANK
 from outlast.service.files.headers import Header, parse_header
 from outlast.service.files.numbers import parse_number
 from outlast.service.files.reader import Cells, Reader, rows_in_words
@@ -21,12 +22,19 @@ def row_labels(table: Table, column: int) -> dict[int, Header]:
     """The words in a column near the header, by row: in a wide file they may label rows of stresses."""
     near = range(max(table.header_at - 10, 0), min(table.header_at + 11, len(table.grid.rows)))
     return {
-        at: parse_header(column, table.grid.text(code))
+        at: parse_header(column, table.grid.text(code) or _implied_label(table, at))
         for at in near
         if at != table.header_at
         and not table.numbers.is_number[code := table.grid.codes[at, column]]
         and table.numbers.is_number[table.grid.codes[at]].any()
     }
+
+
+def _implied_label(table: Table, at: int) -> str:
+    """A row such as `85 °C, 105 °C` needs no label."""
+    row = table.grid.codes[at]
+    written = [table.numbers.units[index] for index in np.unique(table.numbers.unit[row[row != BLANK]])]
+    return "temperature" if all(map(units.temperature_unit, written)) else ""
 
 
 def stress_rows(columns: Columns, definition: Definition) -> dict[str, tuple[int, Header]]:

@@ -126,7 +126,8 @@ def _joined_headers(grid: Grid, at: int) -> tuple[int, list[Header]]:
         grid.codes[top + 1] = np.where(lower == BLANK, upper, lower)
         unit = label.unit if label.meaning == "time" else None
         return top + 1, [
-            replace(each, unit=each.unit or unit) if each.index in timed else each for each in parsed(top + 1)
+            replace(each, unit=each.unit or unit, scale=label.scale) if each.index in timed else each
+            for each in parsed(top + 1)
         ]
     return at, parsed(at)
 

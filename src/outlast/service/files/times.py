@@ -45,6 +45,8 @@ def elapsed_times(reader: Reader, header: Header, cells: Cells, bounds: bool = F
         own = {units.time_unit(unit) for unit in written.values() if unit}
         # Zero is the same in every unit.
         written[0] = _unit_of_bare_times(reader, header, header.unit, own, bool(times[suffixes == 0].any()))
+    if header.scale != 1 and 0 in written:
+        times[suffixes == 0] = _scaled(reader, header, times[suffixes == 0])
     for index, unit in written.items():
         levels, place = np.unique(times[suffixes == index], return_inverse=True)
         times[suffixes == index] = _converted(reader, header, levels, unit)[place]
@@ -52,6 +54,14 @@ def elapsed_times(reader: Reader, header: Header, cells: Cells, bounds: bool = F
     reader.refuse(times < 0, cells, "{} is negative, and a time cannot be.")
     reader.refuse(~np.isfinite(times), cells, "{} is too large.")
     return times
+
+
+def _scaled(reader: Reader, header: Header, times: Floats) -> Floats:
+    note = f"Times were multiplied by {header.scale:,.0f}, as their header says."
+    if note not in reader.notes:
+        reader.notes.append(note)
+    levels, place = np.unique(times, return_inverse=True)
+    return np.array([units.tidy(time * header.scale) for time in levels.tolist()])[place]
 
 
 def _clock_times(reader: Reader, header: Header, cells: Cells) -> Floats:
@@ -137,6 +147,8 @@ def header_times(reader: Reader) -> tuple[Floats, bool]:
         cell, number = reader.grid.cells[code], parse_number(each.written)
         assert number is not None
         time = cell if isinstance(cell, float) else reader.figure(number, header)
+        if each.unit is None and header.scale != 1:
+            time = _scaled(reader, header, np.array([time]))[0]
         if each.unit is None and time and bare is None:
             bare = _unit_of_bare_times(reader, header, header.unit, beside, True)
         unit = each.unit or (bare if time else None) or reader.definition.time_unit

@@ -12,13 +12,14 @@ def _meanings(phrases: dict[str, str]) -> dict[str, str]:
 FIELDS = _meanings(
     {
         "specimen": "specimen, unit, sample, disc, disk, device, part, item, serial, sn, s n, dut, coupon, "
-        "subject, component, probe, prüfling, échantillon, éprouvette, muestra, 試料, サンプル, 样品, 试样",
+        "subject, component, probe, prüfling, échantillon, éprouvette, muestra, campione, amostra, "
+        "образец, 試料, サンプル, 样品, 试样",
         "time": "time, age, duration, exposure, elapsed, aging, ageing, timepoint, time point, pull, ttf, "
         "life, lifetime, time failure, failure time, survival time, readpoint, read point, zeit, dauer, "
-        "temps, durée, tiempo, 時間, 时间",
+        "temps, durée, tiempo, tempo, время, 時間, 时间",
         "time_upper": "time upper, upper time, upper, upper bound, upper limit, interval end, time2, time 2",
         "value": "value, reading, measurement, measured, measured value, response, result, degradation, "
-        "observation, wert, messwert, valeur, valor, 測定値, 测量值",
+        "observation, wert, messwert, valeur, valor, valore, значение, 測定値, 测量值",
         "status": "status, state, censored, censor, censoring, cens, event, failed, fail, failure, outcome, "
         "suspended, qualifier, f s, f or s, state f or s, censoring indicator, censor code, "
         "runout, run out, survived",
@@ -47,9 +48,9 @@ WEAK_FIELDS = _meanings(
 
 STRESSES = _meanings(
     {
-        "temperature": "temperature, temp, temperatur, température, temperatura, tmp, 温度",
+        "temperature": "temperature, temp, temperatur, température, temperatura, температура, tmp, 温度",
         "humidity": "humidity, rh, r h, hum, humid, relative humidity, rel humidity, rel hum, feuchte, "
-        "luftfeuchte, luftfeuchtigkeit, rel feuchte, humidité, humedad, 湿度",
+        "luftfeuchte, luftfeuchtigkeit, rel feuchte, humidité, humedad, umidità, влажность, 湿度",
         "voltage": "voltage, volt, volts, bias, spannung",
         "current": "current, amps, drive current, strom",
         "pressure": "pressure, druck",
@@ -84,6 +85,8 @@ CONDITIONS = _phrases(
 )
 """Headers of a column that may hold a whole condition, such as `85C/85%RH`."""
 BLOCK_WORDS = _phrases("samples, specimens, units, discs, devices, data, results, readings, and, stored")
+FAILURE_MODES = _phrases("mode, cause, mechanism, defect")
+"""Words in the header of a column that says how each specimen failed."""
 UNIT_COLUMNS = _phrases("unit, units, uom, value unit, value units, result unit, measurement unit, einheit")
 QUANTITY_COLUMNS = _phrases("parameter, param, property, measurand, variable, metric, analyte, attribute")
 
@@ -93,7 +96,7 @@ SUMMARIES = _phrases(
     "max, minimum, maximum, sum, total, totals, subtotal, grand total, count, limit, threshold, spec, "
     "mittelwert, summe, moyenne"
 )
-INITIAL = _phrases("initial, baseline, before, t0")
+INITIAL = _phrases("initial, baseline, before, t0, x0, time 0")
 MISSING = frozenset({"", "-", "--", "–", "—", ".", "na", "n/a", "n.a.", "#n/a", "null", "none", "missing"})
 
 READING_WORDS = _meanings(
