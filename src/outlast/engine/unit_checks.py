@@ -1,17 +1,15 @@
 """Catches stress levels that were sent in another unit than the experiment's."""
 
-import re
-
 import numpy as np
 
 from outlast.engine.arrays import Floats
 from outlast.engine.data import Dataset
 from outlast.engine.refusal import Refusal
 from outlast.engine.results import ResultWarning
+from outlast.engine.units import is_humidity, is_percent
 
 _COLDEST_KELVIN = 150.0
 _ZERO_CELSIUS = 273.15
-_HUMIDITY = re.compile(r"humid|feucht|(^|[^a-z])rh($|[^a-z])", re.IGNORECASE)
 
 
 def check_units(data: Dataset, asked: Floats) -> None:
@@ -33,7 +31,7 @@ def unit_warnings(data: Dataset) -> list[ResultWarning]:
             continue
         if unit == "celsius" and tested.min() > _ZERO_CELSIUS + 10 and tested.max() < 600:
             suspicion = f"every test level is {tested.min():g} or more, as if in kelvin"
-        elif _is_humidity(name, unit) and 0 < tested.max() <= 1:
+        elif _is_percent_humidity(name, unit) and 0 < tested.max() <= 1:
             suspicion = f"no test level is over {tested.max():g}, as if they were fractions"
         else:
             continue
@@ -42,8 +40,8 @@ def unit_warnings(data: Dataset) -> list[ResultWarning]:
     return warnings
 
 
-def _is_humidity(name: str, unit: str) -> bool:
-    return bool(_HUMIDITY.search(name)) and ("%" in unit or "percent" in unit.lower())
+def _is_percent_humidity(name: str, unit: str) -> bool:
+    return is_humidity(name, unit) and is_percent(unit)
 
 
 def _mix_up(name: str, unit: str, tested: Floats, wanted: Floats) -> str | None:
@@ -56,7 +54,7 @@ def _mix_up(name: str, unit: str, tested: Floats, wanted: Floats) -> str | None:
             return f"a level such as {tested.min():g} looks like kelvin"
         if wanted.max() > _ZERO_CELSIUS and wanted.max() > tested.max() + 100:
             return f"{wanted.max():g} is far hotter than every test cell: it looks like kelvin"
-    if _is_humidity(name, unit) and tested.size:
+    if _is_percent_humidity(name, unit) and tested.size:
         if levels.max() > 100:
             return f"a relative humidity cannot be {levels.max():g}%"
         if 0 < tested.max() <= 1 < wanted.max():

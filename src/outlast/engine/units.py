@@ -1,5 +1,6 @@
-"""Units of time and temperature."""
+"""Units of time, temperature and humidity."""
 
+import re
 from typing import Literal, TypeVar
 
 from outlast.engine.arrays import Floats
@@ -22,10 +23,20 @@ HOURS_PER_UNIT: dict[str, float] = {
 # kelvin = (level + shift) * size
 _TEMPERATURES = {"celsius": (273.15, 1.0), "kelvin": (0.0, 1.0), "fahrenheit": (459.67, 5 / 9)}
 _SYMBOLS = {"celsius": "°C", "kelvin": "K", "fahrenheit": "°F", "percent": "%"}
+_HUMIDITY = re.compile(r"humid|humed|umidit|feucht|vocht|湿度|(^|[^a-z])r\.?h($|[^a-z])", re.IGNORECASE)
+_PERCENT = re.compile(r"%|per ?cent|pct", re.IGNORECASE)
 
 
 def is_temperature(unit: str) -> bool:
     return unit in _TEMPERATURES
+
+
+def is_humidity(name: str, unit: str) -> bool:
+    return bool(_HUMIDITY.search(f"{name} {unit}"))
+
+
+def is_percent(unit: str) -> bool:
+    return bool(_PERCENT.search(unit))
 
 
 def to_kelvin(level: Levels, unit: str) -> Levels:

@@ -159,10 +159,14 @@ def test_data_with_no_answer_are_refused_by_cause(rows, code, words, distributio
     assert (found.code, words in found.detail) == (code, True)
 
 
-def test_celsius_sent_as_kelvin_and_humidity_as_a_fraction_are_refused():
+def test_celsius_sent_as_kelvin_is_refused():
     kelvin = {"stresses": {"temperature": "kelvin"}, "use_condition": {"temperature": 298}}
     assert refusal(lifetimes(*HOT, *WARM, definition=kelvin)).code == "wrong_unit"
-    humid = {"stresses": {"humidity": "percent"}, "use_condition": {"humidity": 50}}
+
+
+@pytest.mark.parametrize(("name", "unit"), [("humidity", "percent"), ("Humedad", "pct"), ("damp", "%RH")])
+def test_humidity_as_a_fraction_is_refused(name, unit):
+    humid = {"stresses": {name: unit}, "use_condition": {name: 50}}
     rows = [(level / 100, time) for level, time in HOT + WARM]
     assert refusal(lifetimes(*rows, definition=humid)).code == "wrong_unit"
 

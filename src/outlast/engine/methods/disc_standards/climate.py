@@ -1,6 +1,5 @@
 """Finds temperature and humidity among an experiment's stresses, whatever their names and units."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +7,8 @@ import numpy as np
 from outlast.engine.arrays import Floats
 from outlast.engine.definition import Definition
 from outlast.engine.refusal import Refusal
-from outlast.engine.units import from_kelvin, is_temperature, to_kelvin
+from outlast.engine.units import from_kelvin, is_humidity, is_percent, is_temperature, to_kelvin
 
-_HUMIDITY = re.compile(r"humid|humed|umidit|feucht|vocht|moist|湿度|(^|[^a-z])r\.?h($|[^a-z])", re.IGNORECASE)
-_PERCENT = re.compile(r"%|per ?cent|pct", re.IGNORECASE)
 _FRACTIONS = ("fraction", "ratio", "proportion")
 
 
@@ -33,8 +30,8 @@ class Climate:
             )
             raise Refusal("missing_stress", detail, "stresses")
         others = {name: unit for name, unit in definition.stresses.items() if name not in temperatures}
-        named = [name for name, unit in others.items() if _HUMIDITY.search(f"{name} {unit}")]
-        humidities = named or [name for name, unit in others.items() if _PERCENT.search(unit)]
+        named = [name for name, unit in others.items() if is_humidity(name, unit) or "moist" in name.lower()]
+        humidities = named or [name for name, unit in others.items() if is_percent(unit)]
         if len(humidities) > 1:
             detail = (
                 f"Either '{humidities[0]}' or '{humidities[1]}' could be the relative humidity. "
