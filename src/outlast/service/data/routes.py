@@ -5,6 +5,7 @@ from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
 from outlast.service.context import Service
+from outlast.service.data import openapi
 from outlast.service.data.downloads import data_csv, data_page
 from outlast.service.data.operations import upload_data
 from outlast.service.data.schemas import (
@@ -34,62 +35,6 @@ from outlast.service.web.state import state_of
 router = api_router("Data")
 
 
-def _body(kind: Kind, model: str, example: list[dict[str, Any]]) -> dict[str, Any]:
-    """The routes read their bodies themselves, so OpenAPI has to be told."""
-    rows = {"type": "array", "items": {"$ref": f"#/components/schemas/{model}"}, "description": "The rows."}
-    file = {"type": "string", "format": "binary", "description": "CSV, TSV, xlsx, xls or ods."}
-    words = f"The body of an upload of {kind} as JSON."
-    as_json = {
-        "title": f"{model}Upload",
-        "description": words,
-        "type": "object",
-        "additionalProperties": False,
-    }
-    as_form = {"title": "FileUpload", "description": "A form whose one part is a file.", "type": "object"}
-    content = {
-        "application/json": {
-            "schema": {**as_json, "properties": {kind: rows}, "required": [kind]},
-            "examples": {"simulated": {"value": {kind: example}}},
-        },
-        "multipart/form-data": {"schema": {**as_form, "properties": {"file": file}, "required": ["file"]}},
-        "application/octet-stream": {"schema": file},
-    }
-    return {"requestBody": {"required": True, "content": content}}
-
-
-# Simulated, and just enough for the example of an analysis to run on.
-_CELLS = {"A": (85, 85, 2.4), "B": (85, 70, 1.7), "C": (65, 85, 0.8)}
-_MEASUREMENTS = _body(
-    "measurements",
-    "Measurement",
-    [
-        {
-            "specimen": f"{cell}{disc}",
-            "time": 250 * step,
-            "value": round(
-                12 + 3 * disc + (18 + 2 * disc) * pace * step + (5 * disc + 3 * step**2 + step) % 7
-            ),
-            "stress": {"temperature": temperature, "humidity": humidity},
-        }
-        for cell, (temperature, humidity, pace) in _CELLS.items()
-        for disc in (1, 2, 3)
-        for step in range(4)
-    ],
-)
-_LIFETIMES = _body(
-    "lifetimes",
-    "Lifetime",
-    [
-        {"time": 1150, "stress": {"temperature": 85, "humidity": 85}},
-        {
-            "time": 1250,
-            "time_upper": 1500,
-            "status": "interval",
-            "stress": {"temperature": 85, "humidity": 70},
-        },
-        {"time": 2000, "status": "censored", "count": 12, "stress": {"temperature": 65, "humidity": 85}},
-    ],
-)
 _DRY_RUN: dict[int | str, dict[str, Any]] = {200: {"model": UploadReply, "description": "A dry run."}}
 _OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": CSV_CONTENT}}
 _MEASUREMENTS_PATH = "/v1/experiments/{experiment_id}/measurements"
@@ -100,7 +45,7 @@ Replacing = Annotated[UploadQuery, Query()]
 Downloading = Annotated[DownloadQuery, Query()]
 
 
-@router.post(_MEASUREMENTS_PATH, status_code=201, responses=_DRY_RUN, openapi_extra=_MEASUREMENTS)
+@router.post(_MEASUREMENTS_PATH, status_code=201, responses=_DRY_RUN, openapi_extra=openapi.MEASUREMENTS)
 async def add_measurements(
     experiment_id: ExperimentId,
     query: Appending,
@@ -114,7 +59,7 @@ async def add_measurements(
     return await _upload(request, experiment_id, "measurements", query, caller, key)
 
 
-@router.put(_MEASUREMENTS_PATH, openapi_extra=_MEASUREMENTS)
+@router.put(_MEASUREMENTS_PATH, openapi_extra=openapi.MEASUREMENTS)
 async def replace_measurements(
     experiment_id: ExperimentId, query: Replacing, request: Request, caller: Writer
 ) -> UploadReply:
@@ -130,7 +75,7 @@ def list_measurements(
     return _download(service, request, experiment_id, "measurements", query)
 
 
-@router.post(_LIFETIMES_PATH, status_code=201, responses=_DRY_RUN, openapi_extra=_LIFETIMES)
+@router.post(_LIFETIMES_PATH, status_code=201, responses=_DRY_RUN, openapi_extra=openapi.LIFETIMES)
 async def add_lifetimes(
     experiment_id: ExperimentId,
     query: Appending,
@@ -144,7 +89,7 @@ async def add_lifetimes(
     return await _upload(request, experiment_id, "lifetimes", query, caller, key)
 
 
-@router.put(_LIFETIMES_PATH, openapi_extra=_LIFETIMES)
+@router.put(_LIFETIMES_PATH, openapi_extra=openapi.LIFETIMES)
 async def replace_lifetimes(
     experiment_id: ExperimentId, query: Replacing, request: Request, caller: Writer
 ) -> UploadReply:
