@@ -1,4 +1,4 @@
-"""Records this release's promises: `python -m tests.release.freeze`, once, when it is released.
+"""Records this release's promises: `python -m tests.release.freeze`, on the code that is released.
 
 It writes the OpenAPI document, a small database with a record of every method, and what the service
 answered from that database. The folders of earlier releases are never written again.
@@ -83,7 +83,7 @@ def fill(client, worker):
 
     discs = new_experiment(client, external_id="LIMS-1", metadata={"note": "100% 'odd'; --\n試料"})
     header, *rows = ISO_CSV.read_text(encoding="utf-8").splitlines()
-    some = [row for row in rows if row.partition(",")[0][1:] in ("1", "2", "3", "4")]
+    some = [row for row in rows if row.partition(",")[0][1:] in ("1", "2", "3")]
     ok(client.post(f"{discs}/measurements", content="\n".join([header, *some])), 201)
     correction = {"on_conflict": "replace", "reason": "A slip of the pen"}
     ok(
@@ -127,6 +127,14 @@ def replies(client, experiments):
     }
 
 
+def compact(value, depth):
+    """JSON with one line for each member at `depth`: small, and a diff still names what changed."""
+    if not depth or not isinstance(value, dict) or not value:
+        return json.dumps(value, separators=(",", ":"), ensure_ascii=False)
+    members = (f"{json.dumps(name)}:{compact(member, depth - 1)}" for name, member in value.items())
+    return "{\n" + ",\n".join(members) + "\n}"
+
+
 def main():
     with tempfile.TemporaryDirectory() as folder:
         service = Service.of(Settings(data_dir=folder, database_url=None, broker_url=None))
@@ -140,11 +148,10 @@ def main():
                 answers = replies(client, fill(client, Worker(service, "release")))
         with closing(sqlite3.connect(Path(folder) / FILE_NAME)) as connection:
             dump = "\n".join(connection.iterdump())
-    lines = ",\n".join(f"{json.dumps(address)}: {json.dumps(answer)}" for address, answer in answers.items())
     texts = {
-        DOCUMENT: json.dumps(document, indent=1, ensure_ascii=False),
+        DOCUMENT: compact(document, depth=3),
         DATABASE: dump,
-        REPLIES: f'{{"key": "{key}", "replies": {{\n{lines}\n}}}}',
+        REPLIES: compact({"key": key, "replies": answers}, depth=2),
     }
     (FOLDER / __version__).mkdir(exist_ok=True)
     for name, text in texts.items():
