@@ -62,7 +62,7 @@ def test_a_download_uploads_again_unchanged(idle_client, kind, fields):
 @pytest.mark.parametrize("opening", ["// From the oven's log\n", "```json\n"])
 def test_json_after_a_comment_is_refused_as_json(idle_client, opening):
     reply = idle_client.post(new(idle_client), content=opening + '{"measurements": []}')
-    assert "not valid JSON" in reply.json()["detail"]
+    assert reply.json()["detail"].startswith("Send a file, or JSON as")
 
 
 def test_a_refusal_gives_row_column_and_parameter(idle_client):
