@@ -27,6 +27,7 @@ class Section:
     title: str
     paragraphs: list[str] = field(default_factory=list)
     table: Table | None = None
+    warnings: list["ResultWarning"] = field(default_factory=list)
 
 
 class ResultWarning(Output):

@@ -6,6 +6,7 @@ from outlast.engine import runner
 from outlast.engine.charts.common import common_charts
 from outlast.engine.data import Dataset, Lifetimes
 from outlast.engine.definition import Definition
+from tests.life_data import lifetimes
 from tests.support import analyse
 
 DEFINITION = Definition(
@@ -82,3 +83,10 @@ def test_the_bootstrap_histogram_counts_the_replicates():
     assert [8760 * guide.at for guide in panel.guides] == pytest.approx(
         [median.lower, median.estimate, median.upper]
     )
+
+
+def test_life_is_extrapolated_wherever_no_failure_was_seen():
+    data = lifetimes((25, (900, None), 9), (80, 500), (80, 800), (100, 100), (100, 300))
+    chart = analyse(data, method="life_test", interval={"kind": "none"}).charts()["life_stress"]()
+    lines = {each.label: each.x[~np.isnan(each.y)] for each in chart.panels[0].series}
+    assert (lines["Extrapolated"].min(), lines["Median life"].min()) == (25, 80)

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.stats import binomtest
 
 from outlast.engine.charts.diagnostics import qq_chart, random_effects_chart, readings_chart, residuals_chart
 from outlast.engine.charts.parts import thinned
@@ -71,11 +72,10 @@ def test_a_comparison_skips_a_failed_candidate_and_leaves_an_open_interval_open(
     assert (series.label, *series.lower, *series.y, *series.upper) == ("fitted", 5, 10, np.inf)
 
 
-def test_coverage_bars_are_two_errors_long_and_end_at_100():
-    coverage = np.array([0.8, 0.99]).reshape(1, 2, 1)
-    panel = coverage_chart(["a"], ["hot", "use"], [0.5], coverage, np.full_like(coverage, 0.02), 0.9).panels[
-        0
-    ]
-    assert panel.series[0].lower == pytest.approx([76, 95])
-    assert panel.series[0].upper == pytest.approx([84, 100])
+def test_coverage_bars_are_wilson_intervals_even_where_every_experiment_held():
+    coverage = np.array([32, 40]).reshape(1, 2, 1) / 40
+    (panel,) = coverage_chart(["a"], ["hot", "use"], [0.5], coverage, 40, 0.9).panels
+    lower, upper = np.array([binomtest(held, 40).proportion_ci(method="wilson") for held in (32, 40)]).T
+    assert panel.series[0].lower == pytest.approx(100 * lower)
+    assert panel.series[0].upper == pytest.approx(100 * upper)
     assert panel.guides[0].at == 90

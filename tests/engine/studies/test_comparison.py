@@ -31,6 +31,13 @@ def test_a_candidate_has_the_result_that_it_has_alone(comparison):
     assert compared[2].label == "3. as read"
 
 
+def test_candidates_of_one_name_are_told_apart_by_what_differs(comparison):
+    labels = [each.label for each in comparison.result().details.candidates]
+    assert labels[0].endswith("log scale (exclusions: 0)")
+    assert labels[3].endswith("log scale (exclusions: 1)")
+    assert labels[4] == "5. ISO 10995"
+
+
 def test_a_candidate_that_fails_is_reported_and_the_rest_go_on(comparison):
     result = comparison.result()
     assert [each.error and each.error.code for each in result.details.candidates] == [

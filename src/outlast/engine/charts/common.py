@@ -29,11 +29,16 @@ _FRACTIONS = special.ndtr(np.linspace(-3, 3, 11))
 _WIDEST_MARGIN = np.log(100.0)
 
 
-def common_charts(fit: Fit[Any], observed: ObservedLives | None = None) -> Charts:
-    """`observed` gives lives that owe nothing to the stress relation, to be set beside it."""
+def common_charts(
+    fit: Fit[Any], observed: ObservedLives | None = None, failed_at: Floats | None = None
+) -> Charts:
+    """`observed` gives lives that owe nothing to the stress relation, to be set beside it.
+
+    `failed_at` are rows of the stress levels that gave failures, for a method that learns from those.
+    """
     charts: Charts = {"reliability": partial(reliability_chart, fit)}
     if varied_stresses(fit):
-        charts["life_stress"] = partial(life_stress_chart, fit, observed)
+        charts["life_stress"] = partial(life_stress_chart, fit, observed, failed_at)
     if isinstance(fit, LikelihoodFit) and fit.units:
         charts["bootstrap"] = partial(bootstrap_chart, fit)
     return charts

@@ -39,12 +39,16 @@ def varied_stresses(fit: Fit[Any]) -> list[str]:
     return [name for name in fit.data.definition.stresses if name in names]
 
 
-def life_stress_chart(fit: Fit[Any], observed: ObservedLives | None = None) -> Chart:
+def life_stress_chart(
+    fit: Fit[Any], observed: ObservedLives | None = None, failed_at: Floats | None = None
+) -> Chart:
     stress, lives = observed() if observed else (np.empty((0, len(_anchor(fit)))), np.empty(0))
-    panels = [_panel(fit, name, stress, lives) for name in varied_stresses(fit)]
+    tested = fit.data.tested_stress if failed_at is None else failed_at
+    panels = [_panel(fit, name, stress, lives, tested) for name in varied_stresses(fit)]
     caption = "How the fitted life changes with stress."
     if any(series.label == _EXTRAPOLATED for panel in panels for series in panel.series):
-        caption += " Where the line is dashed nothing was tested: it holds only if ageing is the same there."
+        lacking = "nothing was tested" if failed_at is None else "no failure was seen"
+        caption += f" Where the line is dashed {lacking}: it holds only if ageing is the same there."
     if len(lives):
         caption += " The points are lives found without the stress relation: they should follow the line."
         if len(panels) > 1:
@@ -70,7 +74,7 @@ def _along(fit: Fit[Any], column: int, levels: Floats) -> list[Exposure]:
     return [Exposure.constant(row) for row in rows]
 
 
-def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats) -> Panel:
+def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats, tested_stress: Floats) -> Panel:
     definition, request = fit.data.definition, fit.request
     column, anchor = definition.stress_names.index(name), _anchor(fit)
     known = _known_levels(fit, column)
@@ -85,7 +89,7 @@ def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats) -> Panel:
         fit.life_bounds(Target(exposure, request.failure, (p,)), request.confidence)
         for exposure in _along(fit, column, knots)
     ]
-    tested = fit.data.tested_stress[:, column]
+    tested = tested_stress[:, column]
     levels = np.union1d(spaced(known[0], known[-1], 50), np.append(known[evenly(len(known), 50)], knots))
     if tested.size:
         levels = np.union1d(levels, [tested.min(), tested.max()])

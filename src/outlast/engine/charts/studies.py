@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from outlast.engine.arrays import Floats
 from outlast.engine.charts.chart import Axis, Chart, Guide, Panel, Series
@@ -47,18 +48,22 @@ def coverage_chart(
     places: Sequence[str],
     quantiles: Sequence[float],
     coverage: Floats,
-    error: Floats,
+    experiments: int,
     confidence: float,
 ) -> Chart:
-    """`coverage` and its Monte Carlo `error` are fractions, as candidates × places × quantiles."""
-    lower, upper = (100 * np.clip(coverage + side * 2 * error, 0, 1) for side in (-1, 1))
+    """`coverage` holds fractions of the `experiments`, as candidates × places × quantiles."""
+    # Wilson's interval: one of standard errors has no length at 0% and at 100%.
+    weight = special.ndtri(0.975) ** 2 / experiments
+    reach = np.sqrt(weight * coverage * (1 - coverage) + weight**2 / 4)
+    lower, upper = (100 * (coverage + weight / 2 + side * reach) / (1 + weight) for side in (-1, 1))
+    lower, upper = np.clip(lower, 0, 100 * coverage), np.clip(upper, 100 * coverage, 100)
     axis = Axis("Intervals that held the truth (%)", limits=(min(np.nanmin(lower, initial=100), 88) - 4, 101))
     guide = Guide("y", 100 * confidence)
     panels, left_out = _by_quantile(labels, places, quantiles, axis, [guide], 100 * coverage, lower, upper)
     caption = (
         "How often each candidate's interval held the true life in the simulated tests. It should reach the "
         f"dashed line at {100 * confidence:g}%; a candidate well below it gives intervals that cannot be "
-        "trusted. The bars are two standard errors of the simulation."
+        "trusted. The bars are 95% intervals for the error of the simulation."
     )
     return Chart("Coverage", caption + left_out, panels)
 

@@ -62,6 +62,28 @@ def inherited(candidate: AnalysisRequest, study: StudyRequest) -> AnalysisReques
     return whole.model_copy(update=update)
 
 
+def told_apart(words: str, candidate: AnalysisRequest, namesakes: list[AnalysisRequest]) -> str:
+    """`words`, with the first choices in which the candidate differs from others that they describe too."""
+    own, others = _choices(candidate), [_choices(each) for each in namesakes]
+    differing = [name for name in own if any(each.get(name) != own[name] for each in others)]
+    told = "; ".join(f"{name}: {own[name][:60]}" for name in differing[:2])
+    return f"{words} ({told})" if told else words
+
+
+def _choices(candidate: AnalysisRequest) -> dict[str, str]:
+    fields = candidate.model_dump(mode="json", exclude={"note", "exclude"})
+    fields = (fields.pop("model", None) or {}) | {"exclusions": len(candidate.exclude)} | fields
+    return {name: _in_words(value) for name, value in fields.items()}
+
+
+def _in_words(value: object) -> str:
+    if isinstance(value, dict):
+        value = [f"{name} {_in_words(each)}" for name, each in value.items() if each is not None]
+    if isinstance(value, list):
+        return ", ".join(map(_in_words, value)) or "none"
+    return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)
+
+
 def label_of(position: int, candidate: AnalysisRequest, words: str | None = None) -> str:
     """A name that tells candidates apart: the candidate's `note`, or else its model in words."""
     return f"{position + 1}. {(candidate.note or '')[:80] or words or METHODS[candidate.method].title}"

@@ -22,7 +22,7 @@ from outlast.engine.results import (
     Result,
     ResultWarning,
 )
-from outlast.engine.studies.candidates import inherited, label_of, methods
+from outlast.engine.studies.candidates import inherited, label_of, methods, told_apart
 from outlast.engine.studies.comparison_schemas import (
     COMPARED,
     CandidateError,
@@ -136,16 +136,16 @@ class Comparison(Analysis[ComparisonRequest]):
         return self.entrants
 
     def _labels(self) -> list[str]:
-        return [
-            label_of(
-                position,
-                candidate,
-                each.label.removeprefix("a ").removeprefix("an ") if isinstance(each, Fit) else None,
-            )
-            for position, (candidate, each) in enumerate(
-                zip(self.request.candidates, self.entrants, strict=True)
-            )
+        candidates = self.request.candidates
+        models = [
+            each.label.removeprefix("a ").removeprefix("an ") if isinstance(each, Fit) else None
+            for each in self.entrants
         ]
+        labels = []
+        for position, (candidate, words) in enumerate(zip(candidates, models, strict=True)):
+            namesakes = [each for each, other in zip(candidates, models, strict=True) if other == words]
+            labels.append(label_of(position, candidate, words and told_apart(words, candidate, namesakes)))
+        return labels
 
     def result(self) -> Result:
         outcomes = [_outcome(each) for each in self._with_draws()]
@@ -193,9 +193,10 @@ class Comparison(Analysis[ComparisonRequest]):
             subject = f"the {quantile_words(quantiles[column])} {place_words(lives[0], definition)}"
             opening = f"{opening[:-1]}, and {subject} runs from {shortest} to {longest}."
         best = [f"'{each.label}'" for each in compared if each.ranking and each.ranking.rank == 1]
-        return opening + (
-            f" Where likelihoods can be compared, BIC prefers {' and '.join(best)}." if best else ""
-        )
+        if best:
+            opening += f" Where likelihoods can be compared, BIC prefers {' and '.join(best)}."
+        warned = any(each.result and each.result.warnings for each in compared)
+        return opening + (" Read the candidates' warnings before quoting this." if warned else "")
 
     def predict(self, question: Question) -> Prediction:
         candidates = []

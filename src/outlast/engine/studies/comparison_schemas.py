@@ -91,7 +91,11 @@ class ComparisonDetails(Details):
         sections = []
         for position, place in enumerate(fitted[0][1].life):
             rows: list[list[TableCell]] = [
-                [capitalised(quantile_words(quantile.p)), label, own.estimate, own.lower, own.upper]
+                [
+                    capitalised(quantile_words(quantile.p)),
+                    label,
+                    *map(_rounded, (own.estimate, own.lower, own.upper)),
+                ]
                 for column, quantile in enumerate(place.quantiles)
                 for label, result in fitted
                 for own in [result.life[position].quantiles[column]]
@@ -108,9 +112,13 @@ class ComparisonDetails(Details):
             columns = ["Candidate", "Group", "Log-likelihood", "AIC", "BIC", "Rank"]
             sections.append(Section("Fit", [words], Table(columns, rows)))
         return sections + [
-            Section(label, [result.summary, *(f"Warning: {warning.message}" for warning in result.warnings)])
-            for label, result in fitted
+            Section(label, [result.summary], warnings=result.warnings) for label, result in fitted
         ]
+
+
+def _rounded(life: float | None) -> float | None:
+    """To three digits, as a candidate's own report gives it."""
+    return None if life is None else float(f"{life:.3g}")
 
 
 class ComparisonResult(Result):

@@ -19,7 +19,7 @@ from outlast.engine.questions import exposures_of
 from outlast.engine.refusal import Refusal
 from outlast.engine.requests import AnalysisRequest, IntervalRequest
 from outlast.engine.results import FitStatistics, IntervalSummary, Result, ResultWarning
-from outlast.engine.studies.candidates import inherited, label_of, methods
+from outlast.engine.studies.candidates import inherited, label_of, methods, told_apart
 from outlast.engine.studies.coverage_schemas import (
     CandidateCoverage,
     CoverageDetails,
@@ -192,10 +192,16 @@ class Coverage(Analysis[CoverageRequest]):
             for place, column in [divmod(row, len(request.quantiles))]
         ]
         words = methods.table[candidate.method].title
+        namesakes = [each for each in request.candidates if each.method == candidate.method]
         if isinstance(candidate, IntervalRequest):
             words += f", {candidate.interval.kind.replace('_', '-')}"
+            namesakes = [
+                each
+                for each in namesakes
+                if isinstance(each, IntervalRequest) and each.interval.kind == candidate.interval.kind
+            ]
         return CandidateCoverage(
-            label=label_of(position, candidate, words),
+            label=label_of(position, candidate, told_apart(words, candidate, namesakes)),
             method=candidate.method,
             confidence=candidate.confidence,
             failures=dict(
@@ -234,17 +240,16 @@ class Coverage(Analysis[CoverageRequest]):
     def _chart(self, widths: bool) -> Chart:
         tallies, quantiles = self._tallies(), self.request.quantiles
         places = [place_of(row, self.data.definition) for row in tallies[0].rows[:: len(quantiles)]]
-        figures = [
-            [(row.coverage, row.monte_carlo_error, row.median_width_ratio) for row in each.rows]
-            for each in tallies
-        ]
-        coverage, error, width = np.moveaxis(
-            np.array(figures, dtype=np.float64).reshape(len(tallies), len(places), -1, 3), 3, 0
+        figures = [[(row.coverage, row.median_width_ratio) for row in each.rows] for each in tallies]
+        coverage, width = np.moveaxis(
+            np.array(figures, dtype=np.float64).reshape(len(tallies), len(places), -1, 2), 3, 0
         )
         labels = [each.label for each in tallies]
         if widths:
             return width_chart(labels, places, quantiles, width)
-        return coverage_chart(labels, places, quantiles, coverage, error, self.request.confidence)
+        return coverage_chart(
+            labels, places, quantiles, coverage, self.request.experiments, self.request.confidence
+        )
 
 
 def _truth(data: Dataset, request: CoverageRequest, context: Context) -> Fit[Any]:

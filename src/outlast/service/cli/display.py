@@ -128,6 +128,10 @@ def _print_sections(console: Console, record: Json, definition: Definition) -> N
                     for row in table.rows
                 ]
                 _print_table(console, section.title, table.columns, rows)
+            if section.warnings:
+                console.print(plain(section.title), style="bold")
+                _print_warnings([each.model_dump() for each in section.warnings])
+                console.print()
 
 
 def _print_table(

@@ -11,25 +11,34 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from outlast.engine.arrays import Floats
-from outlast.engine.charts.chart import Guide, Panel
+from outlast.engine.charts.chart import Chart, Guide, Panel
 from outlast.service.reports.marks import INK, bar_edges, draw_series
 from outlast.service.reports.scales import Scale, scale_of
 from outlast.service.reports.text import width, wrapped
 
-WIDTH, HEIGHT = 310.0, 232.0
+WIDTH = 310.0
+_HEIGHT, _LOW_HEIGHT = 232.0, 140.0
+_MOST_AT_FULL_HEIGHT = 6
+_SHORT_LABEL = 16
 FONT_SIZE = 9.5
 LETTER, LINE = 0.56 * FONT_SIZE, 1.25 * FONT_SIZE
 _RIGHT = 14.0
 _GRID = "#e4e7eb"
 
 
-def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float) -> None:
+def panel_height(chart: Chart) -> float:
+    """A long row of small multiples, such as traces, is drawn low so as not to fill pages."""
+    simple = all(len(panel.y.label) <= _SHORT_LABEL and panel.x.ticks is None for panel in chart.panels)
+    return _LOW_HEIGHT if simple and len(chart.panels) > _MOST_AT_FULL_HEIGHT else _HEIGHT
+
+
+def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float, height: float) -> None:
     """`left` and `bottom` place the panel's box in the figure."""
     has_bars = any(series.kind == "bars" for series in panel.series)
     # Bars leave room above them for the labels of upright guides.
     headroom = 1.18 if has_bars and any(guide.axis == "x" and guide.label for guide in panel.guides) else 1.0
     y = scale_of(panel.y, _values(panel, "y") * headroom, None, from_zero=has_bars)
-    y = _spaced(y, LINE * 0.9 / (HEIGHT - 60))
+    y = _spaced(y, LINE * 0.9 / (height - 60))
     y = replace(y, ticks={at: wrapped(name, 20) for at, name in y.ticks.items()})
     title, x_label, y_label = (
         wrapped(panel.title or "", 44),
@@ -49,7 +58,7 @@ def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float) -> None
         ends = [across * x.fraction(at) + LETTER * (width(name) + 1) / 2 for at, name in x.ticks.items()]
         across -= max(0.0, max(ends, default=0.0) - across - _RIGHT)
     below = LINE * (max([1, *map(_lines, x.ticks.values())]) + _lines(x_label)) + 14
-    up = HEIGHT - below - LINE * _lines(title) - 10
+    up = height - below - LINE * _lines(title) - 10
 
     full_width, full_height = figure.get_size_inches() * 72
     axes = figure.add_axes(

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from outlast.engine.charts.chart import Chart, Series
 from outlast.service.reports.marks import INK, key_of
-from outlast.service.reports.panels import FONT_SIZE, HEIGHT, LETTER, LINE, WIDTH, draw_panel
+from outlast.service.reports.panels import FONT_SIZE, LETTER, LINE, WIDTH, draw_panel, panel_height
 from outlast.service.reports.text import width, wrapped, writable
 
 _STYLE = {
@@ -49,19 +49,19 @@ class Pieces:
 
 def chart_svg(chart: Chart) -> str:
     """One file, with the title above and the legend below."""
-    columns = 2 if len(chart.panels) > 1 else 1
+    columns, height = 2 if len(chart.panels) > 1 else 1, panel_height(chart)
     rows, full_width = math.ceil(len(chart.panels) / columns), columns * WIDTH
     keyed = {wrapped(label, 48, 3): series for label, series in _labelled(chart).items()}
     per_row = max(1, int(full_width // (_KEY_WIDTH + LETTER * max(map(width, keyed), default=0))))
     key_lines = max((label.count("\n") + 1 for label in keyed), default=0)
     below = math.ceil(len(keyed) / per_row) * (key_lines * LINE + 4) + 8
     title = wrapped(chart.title, int(full_width / LETTER / 1.4))
-    full_height = below + rows * HEIGHT + 16 * (title.count("\n") + 1) + 12
+    full_height = below + rows * height + 16 * (title.count("\n") + 1) + 12
     with _figure(full_width, full_height) as figure:
         figure.text(0.5, 1 - 8 / full_height, title, ha="center", va="top", size=12, weight="bold")
         for position, panel in enumerate(chart.panels):
             row, column = divmod(position, columns)
-            draw_panel(figure, panel, column * WIDTH, below + (rows - 1 - row) * HEIGHT)
+            draw_panel(figure, panel, column * WIDTH, below + (rows - 1 - row) * height, height)
         if keyed:
             keys = [key_of(series) for series in keyed.values()]
             figure.legend(
@@ -72,10 +72,10 @@ def chart_svg(chart: Chart) -> str:
 
 def chart_pieces(chart: Chart, prefix: str) -> Pieces:
     """`prefix` keeps the ids of this chart apart from those of others on the page."""
-    panels, keys = [], []
+    panels, keys, height = [], [], panel_height(chart)
     for position, panel in enumerate(chart.panels):
-        with _figure(WIDTH, HEIGHT) as figure:
-            draw_panel(figure, panel, 0, 0)
+        with _figure(WIDTH, height) as figure:
+            draw_panel(figure, panel, 0, 0, height)
             title = f"{chart.title}: {panel.title}" if panel.title else chart.title
             panels.append(_element(figure, f"{prefix}-{position}", title))
     for position, (label, series) in enumerate(_labelled(chart).items()):

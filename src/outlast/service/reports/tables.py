@@ -98,7 +98,7 @@ def fit_facts(result: Result) -> list[tuple[str, str]]:
 
 def failure_words(failure: Failure, definition: Definition) -> str:
     response = definition.response
-    threshold = f"{failure.threshold:,.10g} {(response and response.unit) or ''}".strip()
+    threshold = _minus(f"{failure.threshold:,.10g} {(response and response.unit) or ''}".strip())
     if failure.relative:
         threshold = f"{100 * failure.threshold:.10g}% of the specimen's own start"
     words = f"{(response and response.name) or 'Reading'} {failure.direction} {threshold}"

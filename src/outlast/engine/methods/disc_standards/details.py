@@ -18,6 +18,11 @@ from outlast.engine.results import Details, Section, SignificanceTest, Table
 from outlast.engine.schema import Output
 from outlast.engine.wording import condition_words
 
+_RELATION = (
+    "`ln(median life) = beta0 + beta1 / T + beta2 * RH`, with T in kelvin and RH in percent. There is no "
+    "`beta2` where humidity is not fitted. `sigma` is the standard deviation of ln life."
+)
+
 
 class MedianRank(Output):
     """One point of a cell's probability plot."""
@@ -96,6 +101,7 @@ class DiscDetails(Details):
             else "The times are as they were uploaded."
         )
         return [
+            Section("Stress relation", [_RELATION]),
             Section("Test cells", ["σ is the slope of the cell's own line through its median ranks."], cells),
             tests_section(tests),
             failure_times_section(self.failure_times, origin, definition),

@@ -11,7 +11,7 @@ from outlast.engine.arrays import Bundle, Floats
 from outlast.engine.charts.chart import Charts
 from outlast.engine.charts.common import common_charts
 from outlast.engine.charts.diagnostics import readings_chart
-from outlast.engine.data import FAILED, INTERVAL, Dataset, Lifetimes
+from outlast.engine.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes
 from outlast.engine.definition import Failure
 from outlast.engine.fit import Description, Evidence
 from outlast.engine.life import Exposure, Life, Target
@@ -176,7 +176,8 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         own: Charts = {}
         if self.request.source != "lifetimes" and len(self.data.readings):
             own["readings"] = partial(readings_chart, self.data, self.request.failure)
-        return {**own, **self._account.sample.charts(), **common_charts(self, self._account.own_medians)}
+        failed_at = self.lifetimes.stress[self.lifetimes.status != CENSORED]
+        return own | self._account.sample.charts() | common_charts(self, self._account.own_medians, failed_at)
 
     def residuals_table(self) -> Table:
         if not len(self.lifetimes):
