@@ -6,8 +6,8 @@ from typing import Any
 
 from outlast.engine import arrays, runner
 from outlast.engine.analysis import Analysis
-from outlast.service.analyses.operations import context_for, load_draws, read_task, restore_job
 from outlast.service.analyses.recording import write_record
+from outlast.service.analyses.reopening import context_for, load_draws, read_task, restore_job
 from outlast.service.data.datasets import data_sha256, load_dataset
 from outlast.service.jobs import queue
 from outlast.worker.lease import Lease

@@ -7,7 +7,8 @@ from starlette.concurrency import run_in_threadpool
 from outlast.engine import runner
 from outlast.engine.requests import PredictionRequest, RemainingLifeRequest
 from outlast.engine.results import Prediction, RemainingLife, Table
-from outlast.service.analyses import examples, operations
+from outlast.service.analyses import examples, records, submission
+from outlast.service.analyses.reopening import open_analysis
 from outlast.service.analyses.schemas import AnyRecord, AnyRequest, LatestQuery, RecordPage, RecordsQuery
 from outlast.service.context import Service
 from outlast.service.files import write_csv
@@ -53,7 +54,7 @@ async def submit_analysis(
             service.database,
             receipt,
             Job,
-            lambda: operations.submit(service, experiment_id, analysis, caller.name, receipt),
+            lambda: submission.submit(service, experiment_id, analysis, caller.name, receipt),
         )
 
     job = await run_in_threadpool(submit)
@@ -71,7 +72,7 @@ def list_analyses(
     experiment_id: ExperimentId, query: Annotated[RecordsQuery, Query()], service: ServiceDep
 ) -> Response:
     """An experiment's records, by version."""
-    return Response(operations.records_text(service, experiment_id, query), media_type="application/json")
+    return Response(records.records_text(service, experiment_id, query), media_type="application/json")
 
 
 @router.get("/v1/experiments/{experiment_id}/analyses/latest", response_model=AnyRecord, responses=_UNCHANGED)
@@ -79,7 +80,7 @@ def get_latest_analysis(
     experiment_id: ExperimentId, query: Annotated[LatestQuery, Query()], request: Request, service: ServiceDep
 ) -> Response:
     """The record with the highest version."""
-    return _record(service, request, operations.find_record(service, experiment_id, None, query.method))
+    return _record(service, request, records.find_record(service, experiment_id, None, query.method))
 
 
 @router.get(
@@ -92,7 +93,7 @@ def get_analysis_version(
     service: ServiceDep,
 ) -> Response:
     """A record by its number in the experiment."""
-    return _record(service, request, operations.find_record(service, experiment_id, version))
+    return _record(service, request, records.find_record(service, experiment_id, version))
 
 
 @router.get("/v1/analyses/{analysis_id}", response_model=AnyRecord, responses=_UNCHANGED)
@@ -108,7 +109,7 @@ def predict(
     service: ServiceDep,
 ) -> Prediction:
     """Life at other conditions, at once, from the stored fit and draws. Nothing is stored."""
-    return runner.predict(operations.open_analysis(service, analysis_id), question)
+    return runner.predict(open_analysis(service, analysis_id), question)
 
 
 @router.post("/v1/analyses/{analysis_id}/remaining-life")
@@ -120,23 +121,23 @@ def predict_remaining_life(
     service: ServiceDep,
 ) -> RemainingLife:
     """How long one specimen has left, given its own readings. Nothing is stored."""
-    return operations.open_analysis(service, analysis_id).remaining_life(specimen)
+    return open_analysis(service, analysis_id).remaining_life(specimen)
 
 
 @router.get("/v1/analyses/{analysis_id}/draws", response_class=Response, responses=_CSV)
 def get_draws(analysis_id: AnalysisId, service: ServiceDep) -> Response:
     """The parameters of every bootstrap replicate or posterior draw, as CSV."""
-    return _csv(operations.open_analysis(service, analysis_id).draws_table(), "draws")
+    return _csv(open_analysis(service, analysis_id).draws_table(), "draws")
 
 
 @router.get("/v1/analyses/{analysis_id}/residuals", response_class=Response, responses=_CSV)
 def get_residuals(analysis_id: AnalysisId, service: ServiceDep) -> Response:
     """Fitted values and residuals, as CSV."""
-    return _csv(operations.open_analysis(service, analysis_id).residuals_table(), "residuals")
+    return _csv(open_analysis(service, analysis_id).residuals_table(), "residuals")
 
 
 def _record(service: Service, request: Request, analysis_id: str) -> Response:
-    text = operations.record_text(service, analysis_id)
+    text = records.record_text(service, analysis_id)
     headers = {"ETag": f'"{analysis_id}"', "Cache-Control": "private, no-cache"}
     if headers["ETag"] in request.headers.get("if-none-match", ""):
         return Response(status_code=304, headers=headers)

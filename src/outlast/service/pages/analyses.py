@@ -8,7 +8,7 @@ from starlette.datastructures import FormData
 
 from outlast.engine.analysis import Context
 from outlast.engine.refusal import Refusal
-from outlast.service.analyses import operations
+from outlast.service.analyses import records, reopening, submission
 from outlast.service.analyses.schemas import Record, RecordsQuery
 from outlast.service.context import Service
 from outlast.service.data.datasets import load_dataset
@@ -53,7 +53,7 @@ def analyse(
 
 @router.get("/analyses/{analysis_id}/again")
 def again_page(analysis_id: str, request: Request, service: ServiceDep, caller: Writer) -> Response:
-    record = operations.get_record(service, analysis_id)
+    record = records.get_record(service, analysis_id)
     fields = record.request.model_dump(mode="json", exclude={"revision"})
     return _json_page(request, get_experiment(service, record.experiment_id), compact_json(fields))
 
@@ -90,7 +90,7 @@ def cancel(job_id: str, service: ServiceDep, caller: Writer) -> Response:
 
 @router.get("/analyses/{analysis_id}")
 def report_page(analysis_id: str, request: Request, service: ServiceDep) -> Response:
-    record = operations.get_record(service, analysis_id)
+    record = records.get_record(service, analysis_id)
     name = get_experiment(service, record.experiment_id, record.revision).name
     return page(
         request,
@@ -98,23 +98,23 @@ def report_page(analysis_id: str, request: Request, service: ServiceDep) -> Resp
         record=record,
         experiment=get_experiment(service, record.experiment_id),
         latest=_recent(service, record.experiment_id, 1)[0].version,
-        body=report_body(name, record, operations.open_analysis(service, analysis_id)),
+        body=report_body(name, record, reopening.open_analysis(service, analysis_id)),
     )
 
 
 @router.get("/experiments/{experiment_id}/analyses/{version}")
 def version_page(experiment_id: str, version: Version, service: ServiceDep) -> Response:
-    return go_to(f"/analyses/{operations.find_record(service, experiment_id, version)}")
+    return go_to(f"/analyses/{records.find_record(service, experiment_id, version)}")
 
 
 def _recent(service: Service, experiment_id: str, count: int = _RECENT) -> list[Record]:
-    return operations.list_records(service, experiment_id, RecordsQuery(limit=count, order="newest")).items
+    return records.list_records(service, experiment_id, RecordsQuery(limit=count, order="newest")).items
 
 
 def _submit(service: Service, caller: Caller, form: FormData, experiment_id: str, fields: Any) -> Response:
-    analysis = operations.parse_request(fields)
+    analysis = submission.parse_request(fields)
     receipt = receipt_of(form, caller, experiment_id, analysis.model_dump_json())
-    submit = partial(operations.submit, service, experiment_id, analysis, caller.name, receipt)
+    submit = partial(submission.submit, service, experiment_id, analysis, caller.name, receipt)
     return go_to(f"/jobs/{once(service.database, receipt, Job, submit).id}")
 
 

@@ -4,7 +4,7 @@ from fastapi import Request, Response
 from starlette.datastructures import FormData
 
 from outlast.engine.refusal import Refusal
-from outlast.service.analyses.operations import list_records
+from outlast.service.analyses.records import list_records
 from outlast.service.analyses.schemas import RecordsQuery
 from outlast.service.experiments import operations
 from outlast.service.experiments.schemas import Experiment, ExperimentPatch, ExperimentsQuery, PatchQuery

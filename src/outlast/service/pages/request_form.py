@@ -14,8 +14,8 @@ from outlast.engine.definition import Definition
 from outlast.engine.methods import METHODS
 from outlast.engine.refusal import Refusal
 from outlast.engine.requests import AnalysisRequest
-from outlast.service.analyses.operations import parse_request
 from outlast.service.analyses.schemas import Record
+from outlast.service.analyses.submission import parse_request
 from outlast.service.pages.controls import Control, controls_of, fields_of, text_of
 from outlast.service.pages.definition_form import condition_controls
 from outlast.service.problems import Problem

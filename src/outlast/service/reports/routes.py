@@ -3,7 +3,8 @@ from typing import Annotated, Any
 from fastapi import Path, Response
 
 from outlast.engine.schema import Output, suggestion
-from outlast.service.analyses.operations import get_record, open_analysis
+from outlast.service.analyses.records import get_record
+from outlast.service.analyses.reopening import open_analysis
 from outlast.service.experiments.operations import get_experiment
 from outlast.service.problems import Problem
 from outlast.service.reports.report import POLICY, report_page
