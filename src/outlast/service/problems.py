@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from outlast.engine.refusal import Refusal
 from outlast.engine.schema import Output
 from outlast.service.files import FileRefusal
-
-MAX_FAULTS = 20
+from outlast.service.files.faults import MAX_FAULTS as MAX_FAULTS
+from outlast.service.files.faults import first_of
 
 
 class Fault(Output):
@@ -49,9 +49,7 @@ class Problem(Exception):
     @classmethod
     def of(cls, status: int, code: str, faults: Sequence[Fault], total: int | None = None) -> "Problem":
         """A problem whose detail is its first fault."""
-        others = (total or len(faults)) - 1
-        more = f" There {'is 1 more fault' if others == 1 else f'are {others:,} more faults'}."
-        return cls(status, code, f"{faults[0]}{more if others else ''}", faults[:MAX_FAULTS])
+        return cls(status, code, first_of(faults, total), faults[:MAX_FAULTS])
 
 
 class Unavailable(Problem):

@@ -52,9 +52,14 @@ class FileRefusal(Exception):
 
     @classmethod
     def of(cls, code: str, faults: Sequence[Fault], total: int | None = None) -> "FileRefusal":
-        others = (total or len(faults)) - 1
-        more = f" There {'is 1 more fault' if others == 1 else f'are {others:,} more faults'}."
-        return cls(code, f"{faults[0]}{more if others else ''}", faults)
+        return cls(code, first_of(faults, total), faults)
+
+
+def first_of(faults: Sequence[object], total: int | None = None) -> str:
+    """The first fault in words, and how many more there are."""
+    others = (total or len(faults)) - 1
+    more = f" There {'is 1 more fault' if others == 1 else f'are {others:,} more faults'}."
+    return f"{faults[0]}{more if others else ''}"
 
 
 def shown(text: object, limit: int = 60) -> str:
