@@ -1,7 +1,7 @@
 """The warnings of a process: what its residuals and its estimates give reason to doubt."""
 
 import numpy as np
-from scipy import stats
+import scipy  # It loads `stats`, which is slow to import, on first use.
 
 from outlast.engine import cautions
 from outlast.engine.arrays import Floats
@@ -35,7 +35,7 @@ def variance_check(likelihood: Likelihood, theta: Floats, residuals: Floats) -> 
     progress = likelihood.curves.progress(theta[None, :])[0, timeline.end[timeline.group]]
     if len(residuals) < FEWEST_RESIDUALS or not np.ptp(progress) or not np.ptp(np.abs(residuals)):
         return None
-    test = stats.spearmanr(progress, np.abs(residuals))
+    test = scipy.stats.spearmanr(progress, np.abs(residuals))
     return VarianceCheck(correlation=float(test.statistic), p_value=float(test.pvalue))
 
 

@@ -1,7 +1,7 @@
 """Lives to set beside the exact ones: those seen in the test, and the published approximations."""
 
 import numpy as np
-from scipy import stats
+import scipy  # It loads `stats`, which is slow to import, on first use.
 
 from outlast.engine.acceleration import CellFactor
 from outlast.engine.arrays import Flags, Floats, finite
@@ -99,6 +99,6 @@ def observed_medians(fitted: Fitted, data: Dataset, steps: Steps, failure: Failu
 def _median(times: Floats, crossed: Flags) -> float | None:
     if crossed.all():
         return float(np.median(times))
-    survival = stats.ecdf(stats.CensoredData.right_censored(times, ~crossed)).sf
+    survival = scipy.stats.ecdf(scipy.stats.CensoredData.right_censored(times, ~crossed)).sf
     reached = survival.quantiles[survival.probabilities <= 0.5 + 1e-9]
     return float(reached[0]) if reached.size else None
