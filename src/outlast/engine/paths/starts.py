@@ -26,6 +26,8 @@ def best_fit(problem: Problem, values: Floats, pulse: Pulse) -> Points:
     guesses = _guesses(problem, values)
     pooled = _pooled_fits(problem, values, guesses)
     wanted = 2 if len(values) > _MANY_READINGS else _AGREEMENTS
+    # The same optimum is reached less exactly where the readings are many.
+    same = max(_SAME_DEVIANCE, 1e-7 * len(values))
     # Pooling can mislead where specimens differ much, so the guesses themselves are tried too.
     starts = [*pooled, *guesses[:5]]
     attempts: list[Points] = []
@@ -34,7 +36,7 @@ def best_fit(problem: Problem, values: Floats, pulse: Pulse) -> Points:
             pulse(0)
             attempts.append(fit_from(problem, values, theta, spread))
             best = min(_deviance(attempt) for attempt in attempts)
-            agreeing = sum(_deviance(attempt) < best + _SAME_DEVIANCE for attempt in attempts)
+            agreeing = sum(_deviance(attempt) < best + same for attempt in attempts)
             if agreeing >= wanted and len(attempts) >= len(pooled):
                 return checked(problem, values, attempts)
     return checked(problem, values, attempts)
