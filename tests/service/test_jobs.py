@@ -1,6 +1,7 @@
 """The life of a job, a step at a time."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from datetime import timedelta
@@ -88,6 +89,11 @@ def test_shards_in_any_order_give_the_result_of_one_run(
     assert count(service, tables.steps) == 0
 
 
+def test_a_pause_while_a_job_is_timed_does_not_shatter_it_into_shards():
+    stalled = Mock(units=100_000, run=lambda *_: time.sleep(0.02))
+    assert Analysis.shards(stalled) == [range(100_000)]
+
+
 def test_progress_counts_shards_under_way_and_estimates_the_rest(idle_client, service, worker, path, sharded):
     job = submit(idle_client, path)
     worker.step()
@@ -154,15 +160,31 @@ def test_the_sweeper_leaves_a_live_lease_and_wakes_workers_for_queued_work(idle_
     assert woken == [True]
 
 
-def test_a_job_past_its_deadline_fails(idle_client, service, worker, path, sharded):
+def test_a_job_fails_when_both_the_clock_and_its_work_are_past_the_deadline(
+    idle_client, service, worker, path, sharded
+):
+    def after(hours, hours_of_work):
+        started_at = tables.now() - timedelta(hours=hours)
+        times = {"started_at": started_at, "shard_seconds": 3600 * hours_of_work, "done": 20}
+        execute(service, update(tables.jobs).values(times))
+        Sweeper(service, adopts=False).sweep()
+        return job_now(idle_client, job)
+
     job = submit(idle_client, path)
     worker.step()
-    execute(service, update(tables.jobs).values(started_at=tables.now() - timedelta(hours=23)))
-    Sweeper(service, adopts=False).sweep()
-    assert job_now(idle_client, job)["status"] == "running"
-    execute(service, update(tables.jobs).values(started_at=tables.now() - timedelta(hours=25)))
-    Sweeper(service, adopts=False).sweep()
-    assert job_now(idle_client, job)["error"]["code"] == "deadline_exceeded"
+    assert after(23, hours_of_work=500)["status"] == "running"
+    assert after(500, hours_of_work=23)["status"] == "running"
+    assert after(25, hours_of_work=25)["error"]["code"] == "deadline_exceeded"
+
+
+@pytest.mark.parametrize("settings", [{"max_job_seconds": 0.1}])
+def test_a_step_that_never_ends_fails_at_the_deadline_and_frees_its_worker(
+    idle_client, worker, path, monkeypatch
+):
+    monkeypatch.setattr(LIFE_TEST, "run", lambda analysis, units, pulse: wait_until(lambda: pulse(0)))
+    job = submit(idle_client, path)
+    worker.work()
+    assert "OUTLAST_MAX_JOB_SECONDS" in job_now(idle_client, job)["error"]["detail"]
 
 
 def test_shards_of_two_engine_versions_never_mix(idle_client, service, worker, path, sharded, monkeypatch):

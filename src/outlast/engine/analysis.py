@@ -108,9 +108,10 @@ class Analysis(ABC, Generic[RequestType]):
             return []
         count = 1
         while True:
-            began = time.perf_counter()
+            # CPU time: by the clock, one pause of this process would make thousands of tiny shards.
+            began = time.thread_time()
             self.run(range(count), lambda _: pulse(0))
-            elapsed = time.perf_counter() - began
+            elapsed = time.thread_time() - began
             if elapsed >= _PILOT_SECONDS or count == self.units:
                 break
             count = min(4 * count, self.units)

@@ -10,6 +10,7 @@ from typing import Self
 
 from outlast.service.context import Service
 from outlast.service.jobs import queue
+from outlast.service.jobs.operations import past_deadline
 from outlast.service.problems import Unavailable
 
 log = logging.getLogger(__name__)
@@ -53,10 +54,13 @@ class Lease:
             time.sleep(1)
 
     def _beat(self) -> None:
-        reported = None
+        reported, deadline = None, time.monotonic() + self.service.settings.max_job_seconds
         while not self._ended.wait(_BEAT_SECONDS):
             total = self._total
             try:
+                if time.monotonic() > deadline:
+                    queue.fail(self.service, self.claim, past_deadline(self.service))
+                    log.warning("job ran past its deadline", extra={"job_id": self.claim.job_id})
                 queue.renew(self.service, self.claim, self._done, None if total == reported else total)
                 reported = total
             except Unavailable:

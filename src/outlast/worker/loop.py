@@ -47,7 +47,8 @@ class Worker:
         finally:
             logs.job_id.reset(in_job)
         facts = {"job_id": claim.job_id, "step": claim.kind, "seconds": round(time.perf_counter() - began, 3)}
-        log.log(logging.DEBUG if claim.kind == "shard" else logging.INFO, f"step {outcome}", extra=facts)
+        is_routine = claim.kind == "shard" and outcome == "done"
+        log.log(logging.DEBUG if is_routine else logging.INFO, f"step {outcome}", extra=facts)
         return True
 
     def retire(self) -> None:

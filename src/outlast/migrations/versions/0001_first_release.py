@@ -66,6 +66,7 @@ def upgrade() -> None:
         sa.UniqueConstraint("id"),
     )
     op.create_index("jobs_by_experiment", "jobs", ["experiment_id", "number"])
+    op.create_index("jobs_by_experiment_and_status", "jobs", ["experiment_id", "status", "number"])
     op.create_index("jobs_by_status", "jobs", ["status", "number"])
     op.create_table(
         "lifetimes",

@@ -105,6 +105,12 @@ def abandon(connection: Connection, job_id: str, error: JobError | None) -> bool
     return True
 
 
+def past_deadline(service: Service) -> JobError:
+    seconds = service.settings.max_job_seconds
+    detail = f"The job ran past the limit of {seconds:g} seconds (OUTLAST_MAX_JOB_SECONDS). Ask for less."
+    return JobError(code="deadline_exceeded", detail=detail)
+
+
 def discard_work(connection: Connection, job_id: str) -> None:
     for table in (steps, draws, fits):
         connection.execute(delete(table).where(table.c.job_id == job_id))

@@ -11,7 +11,7 @@ from outlast import __version__
 from outlast.service import idempotency
 from outlast.service.context import Service
 from outlast.service.jobs import queue
-from outlast.service.jobs.operations import abandon, discard_work, new_step
+from outlast.service.jobs.operations import abandon, discard_work, new_step, past_deadline
 from outlast.service.jobs.schemas import JobError
 from outlast.service.problems import Unavailable
 from outlast.service.store.tables import jobs, now, steps
@@ -113,16 +113,18 @@ def requeue(service: Service, is_lost: ColumnElement[bool]) -> None:
 
 
 def _fail_overdue(service: Service) -> None:
+    """Waiting for workers fails no job, nor does having many. A single step's time is its lease's to watch."""
     seconds = service.settings.max_job_seconds
     overdue = select(jobs.c.id).where(
-        jobs.c.status == "running", jobs.c.started_at < now() - timedelta(seconds=seconds)
+        jobs.c.status == "running",
+        jobs.c.started_at < now() - timedelta(seconds=seconds),
+        jobs.c.shard_seconds > seconds,
     )
     with service.database.read() as connection:
         job_ids = connection.scalars(overdue).all()
-    detail = f"The job ran past the limit of {seconds:g} seconds (OUTLAST_MAX_JOB_SECONDS). Ask for less."
     for job_id in job_ids:
         with service.database.write() as connection:
-            if abandon(connection, job_id, JobError(code="deadline_exceeded", detail=detail)):
+            if abandon(connection, job_id, past_deadline(service)):
                 log.warning("job ran past its deadline", extra={"job_id": job_id})
 
 

@@ -158,6 +158,7 @@ jobs = Table(
     Column("finished_at", Moment),
     Index("jobs_by_status", "status", "number"),
     Index("jobs_by_experiment", "experiment_id", "number"),
+    Index("jobs_by_experiment_and_status", "experiment_id", "status", "number"),
 )
 
 # Apart from `jobs`, whose rows are rewritten and polled all the time.
