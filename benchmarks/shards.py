@@ -1,9 +1,9 @@
-"""What a shard costs the queue, beside a bare commit in the same database.
+"""What a shard costs the database, beside a bare commit there, and what it costs the broker.
 
     python -m benchmarks.shards
 
 No statistics run. One worker claims and finishes shards back to back, with the four progress reports that
-a shard of one second makes. PostgreSQL is the one that the tests use, and is left out if it is absent.
+a shard of one second makes. PostgreSQL and Redis are those that the tests use, and are left out if absent.
 """
 
 import statistics
@@ -24,7 +24,8 @@ from outlast.service.jobs.operations import add_job
 from outlast.service.settings import Settings
 from outlast.service.store.migrate import migrate
 from outlast.service.store.tables import experiments
-from tests.live import postgresql_database
+from outlast.service.workers.broker import TASK, celery_app
+from tests.live import BROKER_URL, postgresql_database, redis_queue
 
 SHARDS, TIMED = 10_000, 200
 DRAWS = bytes(10_000)
@@ -65,12 +66,31 @@ def measure(name: str, settings: Settings) -> None:
     print(f"  workers on one study, whose finishes take turns on its row:     {1000 / finishing:.0f}")
 
 
+def measure_broker(queue_name: str) -> None:
+    """The most that a shard can cost: it finds no message waiting, and its own is taken at once."""
+    app, laps = celery_app(Settings(broker_url=BROKER_URL, broker_queue=queue_name)), []
+    with app.connection_for_write() as connection:
+        client = connection.default_channel.client
+        for _ in range(TIMED):
+            began = time.perf_counter()
+            client.llen(queue_name)
+            app.send_task(TASK, connection=connection, ignore_result=True)
+            assert client.rpop(queue_name)
+            laps.append(time.perf_counter() - began)
+    waking = 1000 * statistics.median(laps)
+    print(f"Redis, medians of {TIMED}")
+    print(f"  look, publish and take         {waking:6.1f} ms")
+    print(f"  workers fed, at one shard a second, even if nothing overlapped: {1000 / waking:.0f}")
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         measure("SQLite", Settings(data_dir=Path(folder), database_url=None))
     try:
         with postgresql_database() as url:
             measure("PostgreSQL", Settings(database_url=url))
+        with redis_queue() as name:
+            measure_broker(name)
     except pytest.skip.Exception as reason:
         print(f"Left out: {reason}")
 

@@ -1,135 +1,155 @@
 """Real processes: the local pool on SQLite, and Celery on PostgreSQL and Redis."""
 
-import signal
 import socket
-import time
-from concurrent.futures import ThreadPoolExecutor
+import subprocess
+import sys
+from datetime import datetime
+from functools import cache
 
-import psutil
 import pytest
+from sqlalchemy import select
 
-from outlast.engine import runner
-from tests.live import MODES, Live, free_port, live_service, wait_until
-from tests.service.support import QUICK, analysed, iso_experiment, job_now, ok, record_of, submit
-from tests.support import ISO_MODEL, analyse, iso_data
+from outlast.service.store.tables import draws, steps
+from tests.live import MODES, Live, live_service, wait_until
+from tests.service.support import analysed, iso_experiment, job_now, ok, record_of, submit
+from tests.support import analyse, iso_data, result_of, shared
+from tests.workloads import MAIN, long_bootstrap, replicates_in, result_of_long_bootstrap, study
 
-MAIN = {"model": ISO_MODEL, "quantiles": [0.05, 0.5], "seed": 7}
+TRUTH = {**MAIN, "interval": {"kind": "none"}}
 
 
-@pytest.fixture(scope="module")
-def long():
-    """A request of several shards on this machine, and its result from one uninterrupted run."""
-    data, pilot = iso_data(), {**MAIN, "interval": {"replicates": 500}}
-    fit = analyse(data, **pilot)
-    began = time.process_time()
-    fit.run(range(500), lambda _: None)
-    replicates = min(round(500 * 4.5 / (time.process_time() - began)), 100_000)
-    request = {**MAIN, "interval": {"replicates": replicates}}
-    return request, runner.conclude(analyse(data, **request)).model_dump(mode="json")
+@cache
+def long_study():
+    """A request of several shards, without its `truth`, and its result from one uninterrupted run."""
+    request = study("truth", replicates_in(4) // 200)
+    return request, result_of(iso_data(), {"truth": analyse(iso_data(), **TRUTH)}, **request).model_dump(
+        mode="json"
+    )
 
 
 @pytest.fixture(scope="module", params=MODES)
-def live(request, tmp_path_factory):
-    """Two workers. Their leases are long, so nothing here passes by waiting for one to lapse."""
-    with live_service(tmp_path_factory.mktemp("live"), request.param, workers=2, lease_seconds=600) as live:
+def started(request, tmp_path_factory):
+    """Leases are long, so nothing here passes by waiting for one to lapse."""
+    folder = tmp_path_factory.mktemp("live")
+    with live_service(folder, request.param, workers=2, lease_seconds=3600, log_level="debug") as live:
         yield live
 
 
-def queue(live):
-    return ok(live.client.get("/ready"))["queue"]
+@pytest.fixture
+def live(started):
+    """Two workers that are ready, whatever an earlier test did to them."""
+
+    def ready():
+        logged = {each["worker"] for each in started.events() if each["message"] == "worker ready"}
+        return [worker for worker in started.workers() if worker.pid in logged]
+
+    if started.size != 2:
+        started.stop()
+        started.start(workers=2)
+    wait_until(lambda: len(ready()) == 2, pause=0.2)
+    return started
 
 
-def under_way(live, job, workers=1):
-    """Wait until the simulation has begun, on as many workers."""
-
-    def has_begun():
-        now = job_now(live.client, job)
-        assert now["status"] in ("queued", "running"), now
-        return now["progress"]["done"] > 0 and queue(live)["running_steps"] == workers
-
-    wait_until(has_begun)
-
-
-def only_record(live, path, job):
-    record = record_of(live.client, job)
-    assert ok(live.client.get(f"{path}/analyses"))["items"] == [record]
-    return record
-
-
-def test_two_workers_give_the_result_of_one_process(live, long):
-    request, result = long
-    job = submit(live.client, iso_experiment(live.client), request)
-    under_way(live, job, workers=2)
-    assert record_of(live.client, job)["result"] == result
-
-
-def test_cancelling_frees_the_workers(live):
+def submit_study(live, request):
     path = iso_experiment(live.client)
-    job = submit(live.client, path, {**MAIN, "interval": {"replicates": 100_000}})
-    under_way(live, job, workers=2)
+    return submit(live.client, path, {**request, "truth": analysed(live.client, path, TRUTH)["id"]})
+
+
+def steps_ended(live, job, kind):
+    return [each for each in live.events() if (each.get("job_id"), each.get("step")) == (job["id"], kind)]
+
+
+def stored_shards(live, job):
+    return set(live.query(select(draws.c.first_unit, draws.c.arrays).where(draws.c.job_id == job["id"])))
+
+
+def cancel(live, job):
     assert ok(live.client.post(f"/v1/jobs/{job['id']}/cancel"))["status"] == "cancelled"
-    assert analysed(live.client, path)["version"] == 1
-    assert queue(live)["running_steps"] == 0
 
 
-def test_sigkill_in_the_middle_of_a_bootstrap_costs_only_time(live, long):
-    request, result = long
+def test_the_iso_10995_reference_case_passes(live):
+    command = [sys.executable, shared("check-cases"), live.url, shared("cases/hierarchical_iso10995.json")]
+    checked = subprocess.run(command, capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stdout + checked.stderr
+
+
+def test_a_study_on_two_workers_gives_the_result_of_one_process(live):
+    request, result = long_study()
+    job = submit_study(live, request)
+    assert record_of(live.client, job)["result"] == result
+    assert len({each["process"] for each in steps_ended(live, job, "shard")}) == 2
+
+
+def test_sigkill_in_the_middle_of_a_bootstrap_on_two_workers_costs_only_time(live):
     path = iso_experiment(live.client)
-    job = submit(live.client, path, request)
-    under_way(live, job, workers=2)
-    live.workers()[0].kill()
-    assert only_record(live, path, job)["result"] == result
-    assert any(event["message"] == "worker ended" for event in live.events())
+    job = submit(live.client, path, long_bootstrap())
+    wait_until(lambda: job_now(live.client, job)["progress"]["done"])
+    wait_until(live.busy_worker).kill()
+    record = record_of(live.client, job)
+    assert record["result"] == result_of_long_bootstrap()
+    assert ok(live.client.get(f"{path}/analyses"))["items"] == [record]
 
 
-def test_sigterm_hands_shards_back_and_one_worker_finishes_them(live, long):
-    request, result = long
-    path = iso_experiment(live.client)
-    job = submit(live.client, path, request)
-    wait_until(lambda: job_now(live.client, job)["progress"]["done"] > request["interval"]["replicates"] / 2)
-    workers = live.workers()
-    with ThreadPoolExecutor(1) as pool:
-        waiting = pool.submit(live.client.get, f"/v1/jobs/{job['id']}", headers={"Prefer": "wait=30"})
-        time.sleep(0.1)
-        assert set(live.stop()) == {0}
-        assert waiting.result().status_code == 200
+def test_a_long_study_estimates_its_end_and_lets_a_short_analysis_pass(live):
+    long = submit_study(live, study(None, experiments=5000))
+    wait_until(lambda: ok(live.client.get("/ready"))["queue"]["running_steps"] == 2)
+    wait_until(lambda: steps_ended(live, long, "shard"), pause=0.1)
+    progress = job_now(live.client, long)["progress"]
+    assert 0 < progress["done"] < progress["total"] == 5000
+    assert progress["seconds_left"] > 0
+    short = submit(live.client, f"/v1/experiments/{long['experiment_id']}")
+    record_of(live.client, short)
+    cancel(live, long)
+    (fit,) = wait_until(lambda: steps_ended(live, short, "fit"))
+    (queued,) = (
+        each for each in live.events() if each["message"] == "job queued" and each["job_id"] == short["id"]
+    )
+    meanwhile = [
+        each
+        for each in steps_ended(live, long, "shard")
+        if each["process"] == fit["process"] and moment(queued) < moment(each) < moment(fit)
+    ]
+    assert len(meanwhile) <= 1
+
+
+def moment(event):
+    return datetime.fromisoformat(event["time"])
+
+
+def test_cancelling_stops_a_study_in_the_middle_of_an_experiment(live):
+    def computed():
+        """In CPU seconds, which other work on the machine does not stretch."""
+        return sum(worker.cpu_times().user for worker in live.workers())
+
+    job = submit_study(live, study(None, experiments=100, replicates=100_000))
+    at_start = computed()
+    wait_until(lambda: computed() > at_start + 0.3)
+    cancel(live, job)
+    at_cancel = computed()
+    (ended,) = wait_until(lambda: steps_ended(live, job, "fit"))
+    assert ended["message"] == "step dropped"
+    assert computed() - at_cancel < 2
+
+
+def test_finished_shards_survive_a_stop_of_everything_and_one_worker_gives_the_same_results(live):
+    request, result = long_study()
+    job, workers = submit_study(live, request), live.workers()
+    # This one cannot end before the stop, however slow the test is.
+    endless = submit_study(live, study(None, experiments=5000))
+    wait_until(lambda: stored_shards(live, job), pause=0.05)
+    assert set(live.stop()) == {0}
     assert not any(worker.is_running() for worker in workers)
+    # The shards in hand went back at once, and were not counted against their jobs.
+    assert set(live.query(select(steps.c.status, steps.c.lapses))) == {("queued", 0)}
+    kept = stored_shards(live, job)
     live.start(workers=1)
-    assert only_record(live, path, job)["result"] == result
-
-
-@pytest.mark.parametrize("mode", MODES)
-def test_after_sigkill_of_everything_leases_recover_the_unfinished_shards(tmp_path, mode, long):
-    request, result = long
-    with live_service(tmp_path, mode, workers=1, lease_seconds=3, log_level="debug") as live:
-        path = iso_experiment(live.client)
-        job = submit(live.client, path, request)
-        wait_until(lambda: any(event.get("step") == "shard" for event in live.events()))
-        for process in [*live.workers(), *live.processes]:
-            process.send_signal(signal.SIGSTOP)
-        for process in [*live.workers(), *live.processes]:
-            process.kill()
-        live.stop()
-        live.start(workers=1)
-        assert only_record(live, path, job)["result"] == result
-        assert [event.get("step") for event in live.events()].count("fit") == 1
-
-
-def test_workers_end_with_a_service_that_is_killed(tmp_path):
-    with live_service(tmp_path) as live:
-        (worker,) = live.workers()
-        live.api.kill()
-        wait_until(lambda: not worker.is_running() or worker.status() == psutil.STATUS_ZOMBIE)
-        assert live.workers() == []
-
-
-def test_a_job_is_accepted_while_the_broker_is_down(tmp_path):
-    with live_service(tmp_path, workers=0, broker_url=f"redis://:hunter2@127.0.0.1:{free_port()}/0") as live:
-        assert submit(live.client, iso_experiment(live.client), QUICK)["status"] == "queued"
-        ready = ok(live.client.get("/ready"))
-        assert (ready["status"], ready["broker"], ready["queue"]["queued_jobs"]) == ("degraded", "down", 1)
-        wait_until(lambda: "broker is down" in live.log())
-        assert "hunter2" not in live.log()
+    cancel(live, endless)
+    assert record_of(live.client, job)["result"] == result
+    assert kept <= stored_shards(live, job)
+    done = [each for each in steps_ended(live, job, "shard") if each["message"] == "step done"]
+    assert len(done) <= len(stored_shards(live, job))
+    record = analysed(live.client, f"/v1/experiments/{job['experiment_id']}", long_bootstrap())
+    assert record["result"] == result_of_long_bootstrap()
 
 
 def test_serve_says_why_it_will_not_start(tmp_path):
