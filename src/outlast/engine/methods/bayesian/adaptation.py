@@ -27,14 +27,14 @@ _MOST_COMPONENTS = 12
 class Crowd:
     """Weighted points that stand for the density, and a proposal fitted to them.
 
-    `efficiency` is the worth of one draw of the proposal, and `log_level` ln of a usual importance weight.
+    `heights` is the log density at the points, and `efficiency` the worth of one draw of the proposal.
     """
 
     proposal: Mixture
     points: Floats
+    heights: Floats
     weights: Floats
     efficiency: float
-    log_level: float
 
     def typical(self, count: int) -> Floats:
         return np.asarray(self.points[_resampled(self.weights, count, 0.5)])
@@ -72,7 +72,7 @@ def temper(log_density: LogDensity, size: int, random: np.random.Generator) -> C
             moved = odds > -random.exponential(size=count)
             points[moved], heights[moved] = trial[moved], reached[moved]
     efficiency = effective_count(weights) / count if stage == 0 else 0.0
-    return Crowd(proposal, points, weights, efficiency, _log_level(ratios, weights))
+    return Crowd(proposal, points, heights, weights, efficiency)
 
 
 def refine(log_density: LogDensity, crowd: Crowd, random: np.random.Generator) -> Crowd:
@@ -102,7 +102,7 @@ def refine(log_density: LogDensity, crowd: Crowd, random: np.random.Generator) -
         components = int(np.clip(effective_count(weights) / (size + 3) ** 2 * 1.2, 1, _MOST_COMPONENTS))
         proposal = fit_mixture(points, weights, components, proposal)
         efficiency = effective_count(_weights(ratios)) / count
-        crowd = Crowd(proposal, points, weights, efficiency, _log_level(ratios, _weights(ratios)))
+        crowd = Crowd(proposal, points, heights, weights, efficiency)
         if efficiency > _GOOD_ENOUGH - 0.04 * round_:
             break
     return crowd
@@ -116,8 +116,8 @@ def _weights(log_weights: Floats) -> Floats:
     return np.asarray(special.softmax(log_weights))
 
 
-def _log_level(ratios: Floats, weights: Floats) -> float:
-    """The median ln importance weight among points of the density."""
+def usual_ratio(ratios: Floats, weights: Floats) -> float:
+    """The median of ln(density / proposal) among points of the density."""
     order = np.argsort(ratios)
     return float(ratios[order[_resampled(weights[order], 1, 0.5)[0]]])
 

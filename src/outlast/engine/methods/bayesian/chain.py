@@ -13,7 +13,7 @@ import numpy as np
 
 from outlast.engine.arrays import Floats
 from outlast.engine.methods.bayesian.adaptation import LogDensity
-from outlast.engine.methods.bayesian.mixture import Mixture
+from outlast.engine.methods.bayesian.proposal import Proposal
 
 _WARM_UP = 50
 _STICKY = math.log(25.0)
@@ -33,13 +33,14 @@ class Run:
 
 class Chain:
     def __init__(
-        self, log_density: LogDensity, proposal: Mixture, log_level: float, random: np.random.Generator
+        self, log_density: LogDensity, proposal: Proposal, log_level: float, random: np.random.Generator
     ) -> None:
         self.log_density, self.proposal, self.random = log_density, proposal, random
         self.sticky = log_level + _STICKY
         # From twice as far out as the proposal, so that chains which agree have each found their own way.
-        centre = proposal.means[-1]
-        starts = np.vstack((centre + 2 * (proposal.sample(8, random) - centre), proposal.means))
+        mixture = proposal.mixture
+        centre = mixture.means[-1]
+        starts = np.vstack((centre + 2 * (mixture.sample(8, random) - centre), mixture.means))
         weighed = self._weigh(starts)
         first = int(np.isfinite(weighed[:, 0]).argmax())
         self.point = starts[first]
@@ -47,8 +48,7 @@ class Chain:
 
     def run(self, draws: int, most_thinning: int, shortfall: Callable[[Floats], float]) -> Run:
         """Go on until the `shortfall` of the thinned draws, a factor on the length, is at most 1."""
-        self.advance(_WARM_UP)
-        steps, thinning = self.advance(draws), 1
+        steps, thinning = self.advance(_WARM_UP + draws)[_WARM_UP:], 1
         while thinning < most_thinning and (factor := shortfall(steps[thinning - 1 :: thinning])) > 1:
             longer = min(math.ceil(thinning * min(1.2 * factor, 3)), most_thinning)
             steps, thinning = np.vstack((steps, self.advance((longer - thinning) * draws))), longer
@@ -88,7 +88,7 @@ class Chain:
         """Several random-walk offers at once, which serve in turn for as long as the chain stays."""
         size = len(self.point)
         lengths = 10 ** self.random.uniform(-0.8, 0.4, (_LOCAL_TRIES, 1)) / math.sqrt(size)
-        roots = self.proposal.roots[self.random.integers(len(self.proposal.roots), size=_LOCAL_TRIES)]
+        roots = self.random.choice(self.proposal.mixture.roots, _LOCAL_TRIES)
         offers = (
             self.point + lengths * (roots @ self.random.standard_normal((_LOCAL_TRIES, size, 1)))[:, :, 0]
         )

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from scipy import fft
 
 from outlast.engine.arrays import Floats, finite
 from outlast.engine.methods.bayesian.schemas import Convergence
@@ -19,12 +20,31 @@ def statistics() -> Any:
     return array_stats
 
 
-def effective_sizes(series: Floats) -> tuple[Floats, Floats]:
+def _effective_sizes(series: Floats) -> tuple[Floats, Floats]:
     """Bulk and tail, for figures × chains × draws. A figure that never moved is worth one draw."""
     moved = np.ptp(series, axis=(1, 2)) > 0
     with np.errstate(all="ignore"):
         bulk, tail = statistics().ess(series), statistics().ess(series, method="tail", prob=_TAILS)
     return np.where(moved, np.nan_to_num(bulk, nan=1), 1.0), np.where(moved, np.nan_to_num(tail, nan=1), 1.0)
+
+
+def rough_sizes(series: Floats) -> tuple[float, float]:
+    """The least bulk and tail size in one chain's figures × draws, to tell it when to stop.
+
+    ArviZ, which judges the result, would take as long over this as the chain over its draws.
+    """
+    count, ordered = series.shape[1], np.sort(series)
+    low, high = (ordered[:, [round(p * (count - 1))]] for p in _TAILS)
+    rows = np.vstack((np.clip(series, low, high), series <= low, series >= high))
+    rows -= rows.mean(axis=1, keepdims=True)
+    length = fft.next_fast_len(2 * count, real=True)
+    covariances = fft.irfft(np.abs(fft.rfft(rows, length)) ** 2, length)[:, : count - count % 2]
+    # Geyer's rule: add the lags in pairs, for as long as the pairs are positive and falling.
+    pairs = np.minimum.accumulate(np.maximum(covariances[:, ::2] + covariances[:, 1::2], 0), axis=1)
+    with np.errstate(invalid="ignore"):
+        lags = np.nan_to_num(2 * pairs.sum(axis=1) / covariances[:, 0] - 1, nan=count)
+    sizes = count / np.maximum(lags, 1)
+    return float(sizes[: len(series)].min()), float(sizes[len(series) :].min())
 
 
 def convergence_of(draws: dict[str, Floats]) -> dict[str, Convergence]:
@@ -36,7 +56,7 @@ def convergence_of(draws: dict[str, Floats]) -> dict[str, Convergence]:
         r_hat = statistics().rhat(series)
     return {
         name: Convergence(r_hat=finite(ratio), bulk_ess=bulk, tail_ess=tail)
-        for name, ratio, bulk, tail in zip(draws, r_hat, *effective_sizes(series), strict=True)
+        for name, ratio, bulk, tail in zip(draws, r_hat, *_effective_sizes(series), strict=True)
     }
 
 

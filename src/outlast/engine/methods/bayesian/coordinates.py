@@ -91,12 +91,13 @@ def coordinate_for(
 ) -> Coordinate:
     """`factor` is the estimate of a formula's factor and the standard error of its logarithm."""
     lower, upper = max(prior.support[0], limits[0]), min(prior.support[1], limits[1])
+    if isinstance(prior, Lognormal) and np.isinf(upper):
+        return Logarithm()
+    # Across a range that is short for its size, a factor's ridge does not bend much.
+    if factor and upper - lower >= min(abs(lower), abs(upper)) / 2:
+        return Logarithm() if lower >= 0 else Magnitude(abs(factor[0]) * float(np.exp(-1 - 4 * factor[1])))
     if np.isfinite(upper):
         return Span(lower, upper)
-    if isinstance(prior, Lognormal):
-        return Logarithm()
     if np.isfinite(lower):
         return HalfLine(quantile_within(prior, limits, 0.999))
-    if factor:
-        return Magnitude(abs(factor[0]) * float(np.exp(-1 - 4 * factor[1])))
     return Line(prior.quantile(0.75) - prior.quantile(0.25))

@@ -1,6 +1,6 @@
 """The posterior density, with the random effects integrated out."""
 
-from itertools import pairwise
+from functools import cache
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from outlast.engine.arrays import Floats
 from outlast.engine.methods.bayesian.space import Space
 from outlast.engine.paths.marginal import Marginal
 
-FIRST_ORDER = 5
-_ORDERS = (3, 5, 7, 10, 14, 20, 28)
+FIRST_ORDER = 4
+_ORDERS = (3, 4, 5, 7, 10, 14, 20, 28)
 _MOST_NODES = 700
 _TOLERANCE = 0.02
 """An error that varies this much moves no posterior mean by more than this many standard deviations."""
@@ -22,6 +22,10 @@ class Posterior:
 
     def __init__(self, space: Space, effects: Floats, shifts: Floats, order: int, pulse: Pulse) -> None:
         self.space = space
+        if not space.structure.reactions:
+            # A formula's effects can change their size along a ridge. From those of the centre the search for
+            # the modes would fail there, and cut the posterior short.
+            effects = np.zeros_like(effects)
         self.marginal = Marginal(space.problem, space.problem.values, effects, shifts, order)
         self.pulse = pulse
 
@@ -38,7 +42,7 @@ class Posterior:
         return heights
 
     def choose_order(self, z: Floats) -> float:
-        """Use the lowest order of quadrature that the next confirms at these draws. Returns their disagreement.
+        """Use the lowest order of quadrature that a higher one confirms at these draws. Returns their gap.
 
         An error that is the same everywhere cancels, so only its scatter counts.
         """
@@ -47,15 +51,20 @@ class Posterior:
             marginal.use_order(1)
             return 0.0
         orders = [order for order in _ORDERS if order**marginal.dimensions <= _MOST_NODES]
-        marginal.use_order(orders[0])
-        lower, gap = self.log_density(z), 0.0
-        for order, higher_order in pairwise(orders):
-            marginal.use_order(higher_order)
-            higher = self.log_density(z)
-            both = np.isfinite(lower) & np.isfinite(higher)
-            gap = float(np.std(higher[both] - lower[both])) if both.any() else 0.0
+
+        @cache
+        def heights(order: int) -> Floats:
+            marginal.use_order(order)
+            return self.log_density(z)
+
+        gap = 0.0
+        for order in orders:
+            if (higher := next((each for each in orders if each >= order + 2), None)) is None:
+                continue
+            with np.errstate(invalid="ignore"):
+                gaps = heights(higher) - heights(order)
+            gap = float(np.std(gaps[np.isfinite(gaps)])) if np.isfinite(gaps).any() else 0.0
             if gap < _TOLERANCE:
-                marginal.use_order(order)
                 break
-            lower = higher
+        marginal.use_order(order)
         return gap

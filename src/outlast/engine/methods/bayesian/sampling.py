@@ -9,10 +9,11 @@ from outlast.engine.analysis import Pulse
 from outlast.engine.arrays import Bundle, Floats
 from outlast.engine.methods.bayesian import adaptation
 from outlast.engine.methods.bayesian.chain import Chain
-from outlast.engine.methods.bayesian.convergence import LEAST_ESS, effective_sizes
+from outlast.engine.methods.bayesian.convergence import LEAST_ESS, rough_sizes
 from outlast.engine.methods.bayesian.mixture import Mixture
 from outlast.engine.methods.bayesian.peak import find_peak
 from outlast.engine.methods.bayesian.posterior import Posterior
+from outlast.engine.methods.bayesian.proposal import Proposal, proposal_for
 from outlast.engine.methods.bayesian.schemas import Sampler
 from outlast.engine.methods.bayesian.space import Space
 from outlast.engine.paths.choice import Choice
@@ -40,6 +41,7 @@ class Preparation:
     shares: Floats
     means: Floats
     roots: Floats
+    cubic: Floats
 
     def save(self) -> Bundle:
         return {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
@@ -67,10 +69,11 @@ def prepare(
     heights = posterior.log_density(np.vstack((mean, typical)))
     theta = space.places((mean if heights[0] >= np.median(heights[1:]) else peak)[None, :]).thetas[0]
     effects, shifts = posterior.marginal.modes(theta)
-    proposal, order = crowd.proposal, posterior.marginal.order
+    proposal, mixture, order = proposal_for(crowd), crowd.proposal, posterior.marginal.order
+    log_level = adaptation.usual_ratio(crowd.heights - proposal.log_density(crowd.points), crowd.weights)
     return Preparation(
-        theta, effects, shifts, order, error, peak, root, crowd.log_level,
-        proposal.shares, proposal.means, proposal.roots,
+        theta, effects, shifts, order, error, peak, root, log_level,
+        mixture.shares, mixture.means, mixture.roots, proposal.cubic,
     )  # fmt: skip
 
 
@@ -87,10 +90,10 @@ def run_chain(
         return np.asarray(prepared.peak + x @ prepared.root.T)
 
     def shortfall(x: Floats) -> float:
-        bulk, tail = effective_sizes(space.places(z_of(x)).subjects.T[:, None, :])
-        return wanted / float(min(bulk.min(), tail.min() / _TAIL_ALLOWANCE))
+        bulk, tail = rough_sizes(space.places(z_of(x)).subjects.T)
+        return wanted / min(bulk, tail / _TAIL_ALLOWANCE)
 
-    proposal = Mixture(prepared.shares, prepared.means, prepared.roots)
+    proposal = Proposal(Mixture(prepared.shares, prepared.means, prepared.roots), prepared.cubic)
     chain = Chain(lambda x: posterior.log_density(z_of(x)), proposal, prepared.log_level, random)
     run = chain.run(sampler.draws, sampler.max_thinning, shortfall)
     return {

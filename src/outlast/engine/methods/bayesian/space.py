@@ -158,7 +158,9 @@ class Space:
     def _log_density(self, name: str, values: Floats) -> Floats:
         prior = self.priors.get(name) or self.priors[CORRELATIONS]
         if not isinstance(prior, Lkj):
-            return prior.log_density(values)
+            # A factor's coordinate runs on past the ends of its prior.
+            lower, upper = prior.support
+            return np.where((values >= lower) & (values <= upper), prior.log_density(values), -np.inf)
         # Under LKJ the partial correlations are independent betas, wider with each effect that is held fixed.
         random = self.structure.random
         held = random.index(name.removeprefix("corr.").partition(":")[0])
