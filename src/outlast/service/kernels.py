@@ -11,6 +11,7 @@ from numba.core import event
 
 from outlast.engine import runner
 from outlast.service.environment import PACKAGE
+from outlast.service.kernel_cache import drop_if_stale
 
 _NEWS_SECONDS = 10
 
@@ -38,6 +39,7 @@ class _Narrator(event.Listener):  # type: ignore[misc]
 def warm_up() -> None:
     """Compile or load every kernel. Of processes that start together, one compiles for all."""
     with _one_at_a_time():
+        drop_if_stale("outlast.engine")
         narrator = _Narrator()
         with event.install_listener("numba:compile", narrator):
             runner.warm_up()
