@@ -139,10 +139,21 @@ def test_fields_are_set_one_by_one_and_a_lone_level_needs_no_flag(server, tmp_pa
     assert "only tested level of 'temperature'" in done.stderr
 
 
+@pytest.mark.parametrize(
+    ("options", "celsius", "percent"),
+    [([], 25, 50), (["--set", "storage=harsh"], 30, 80), (["--use", "Temp=20", "--use", "RH=40"], 20, 40)],
+)
+def test_a_standard_brings_its_own_use_condition(server, options, celsius, percent):
+    method = ["--method", "ecma_396", "--set", "media=dvd_r"]
+    done = analyze(DATA / "ecma396_eyring.csv", *method, *options, "--json", server=server)
+    assert json.loads(done.stdout)["request"]["conditions"] == [{"temperature": celsius, "humidity": percent}]
+
+
 def test_a_refused_request_fails_and_leaves_no_experiment_in_the_list(server):
     done = analyze(ISO_CSV, "--threshold", 280, *USE, "--method", "guess", "--name", "Typo", server=server)
     assert (done.exit_code, done.stdout) == (1, "")
     assert "hierarchical" in done.stderr
+    assert "`--method`" in done.stderr
     assert "Typo" not in server.client.get("/v1/experiments").text
 
 

@@ -15,6 +15,7 @@ from outlast.service.cli.client import Json, Task
 from outlast.service.cli.display import print_file_warnings
 from outlast.service.cli.messages import Refused, plain
 from outlast.service.files import FileOptions, FileRefusal, Inspection, inspect_file, json_text
+from outlast.service.files.headers import parse_header
 from outlast.service.files.numbers import parse_number
 from outlast.service.files.units import convert_level
 
@@ -39,7 +40,7 @@ def task_of(content: bytes, name: str, flags: Json) -> Task:
     experiment["name"] = plain(flags["name"] or experiment.get("name") or name)[:200]
     request = _request(flags, kind)
     lacking = _add_failure(experiment, request, flags, kind, inspection)
-    lacking += _add_use_condition(experiment, flags["use"], inspection)
+    lacking += _add_use_condition(experiment, request, flags["use"], inspection)
     if lacking:
         raise _usage(f"Give {'; and '.join(lacking)}.")
     return Task(experiment, kind, content, request, options.model_dump(exclude_defaults=True))
@@ -141,8 +142,28 @@ def _parsed(text: str) -> Any:
     return value
 
 
+def _stress_meant(written: str, stresses: Json) -> str:
+    """A stress may be called as a header might call it: `Temp`, `RH`, `gate_bias`."""
+    header = parse_header(0, written)
+    return next(
+        (each for each in (written, header.key, header.meaning) if each and each in stresses), written
+    )
+
+
+def _standard_condition(request: Json, stresses: Json) -> Json:
+    """Where a disc standard gives life, for the stresses that the file names as it does."""
+    if request.get("method") not in ("ecma_396", "iso_10995"):
+        return {}
+    from outlast.engine.methods.ecma_396.standard import STORAGE
+
+    celsius, percent = STORAGE["harsh" if request.get("storage") == "harsh" else "controlled"]
+    stated = {"temperature": (celsius, "celsius"), "humidity": (percent, "percent")}
+    levels = {name: convert_level(*stated[name], str(stresses[name])) for name in stated if name in stresses}
+    return {name: level for name, level in levels.items() if level is not None}
+
+
 def _add_use_condition(
-    experiment: Json, entries: tuple[str, ...], inspection: Inspection | None
+    experiment: Json, request: Json, entries: tuple[str, ...], inspection: Inspection | None
 ) -> list[str]:
     """Returns what is still lacking, in words."""
     stresses, condition = _section(experiment, "stresses"), _section(experiment, "use_condition")
@@ -151,7 +172,7 @@ def _add_use_condition(
         number = parse_number(written.strip())
         if not name or number is None or number.bound or "," in written:
             raise _usage(f"--use takes STRESS=LEVEL, with a decimal point, not '{entry}'.")
-        name = name if name in stresses else name.lower()
+        name = _stress_meant(name, stresses)
         if name not in stresses:
             raise _usage(f"--use: the file has no stress '{name}'. {suggestion(name, stresses)}")
         unit = str(stresses[name])
@@ -167,6 +188,10 @@ def _add_use_condition(
                 f"The file is in {unit}. Say which you mean: --use {name}={written}C or {written}{mark}."
             )
         condition[name] = level
+    for name, level in _standard_condition(request, stresses).items():
+        if name not in condition:
+            condition[name] = level
+            click.echo(f"Life is given at the standard's level of '{name}'.", err=True)
     if inspection and stresses == inspection.definition.stresses:
         for name in sorted(inspection.steady_levels.keys() - condition.keys()):
             condition[name] = inspection.steady_levels[name]

@@ -11,6 +11,18 @@ from outlast.service.files import FileOptions
 
 _PARAMETER = re.compile(r"`([a-z_]+)(?:=([^`]*))?`")
 _OWN_FLAGS = ("sheet", "time_unit")
+_REQUEST_FLAGS = {
+    "failure": "--threshold",
+    "failure.threshold": "--threshold",
+    "failure.direction": "--direction",
+    "method": "--method",
+    "quantiles": "--quantile",
+    "times": "--time",
+    "confidence": "--confidence",
+    "seed": "--seed",
+    "interval.kind": "--interval",
+    "interval.replicates": "--replicates",
+}
 _MOST_FAULTS = 10
 
 
@@ -31,7 +43,7 @@ class Refused(click.ClickException):
     def of_request(self) -> click.ClickException:
         if self.field is None or not re.fullmatch(r"[\w.]+", self.field):
             return self
-        flag = "--threshold" if self.field == "failure" else f"--set {self.field}=..."
+        flag = _REQUEST_FLAGS.get(re.sub(r"\.\d+$", "", self.field), f"--set {self.field}=...")
         return click.ClickException(f"{self.message}\nOn the command line, that field is `{flag}`.")
 
 

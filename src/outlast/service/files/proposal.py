@@ -149,7 +149,8 @@ def _stress_unit(
         return "percent"
     if family == "temperature":
         message = (
-            f"The file gives no unit for {quoted(name)}, so it was read as °C. Otherwise give `stress_unit`."
+            f"The file gives no unit for {quoted(name)}, so it was read as °C. "
+            f"Otherwise give it, as in `stress_unit={shown(name)}:kelvin`."
         )
         warnings.append(ResultWarning(code="unit_assumed", message=message))
         return "celsius"
@@ -198,7 +199,8 @@ def _time_unit(table: Table, options: FileOptions, warnings: list[ResultWarning]
         return cast(TimeUnit, unit if unit in get_args(TimeUnit) else _NEAREST_UNIT[unit])
     if not any(table.mostly(table.numbers.is_time, header) for header in headers):
         message = (
-            "The file gives no unit of time, so its times were read as hours. Otherwise give `time_unit`."
+            "The file gives no unit of time, so its times were read as hours. "
+            "Otherwise give it, as in `time_unit=days`."
         )
         warnings.append(ResultWarning(code="unit_assumed", message=message))
     return "hours"

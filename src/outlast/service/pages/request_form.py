@@ -95,9 +95,8 @@ def _own_controls(method: str, records: Sequence[Record]) -> list[Control]:
         if name in AnalysisRequest.model_fields:
             continue
         if name == "truth":
-            controls.append(
-                replace(simple[name], kind="choice", choices=earlier, help="The fit to simulate from.")
-            )
+            latest, words = next(iter(earlier), ""), "The fit to simulate from."
+            controls.append(replace(simple[name], kind="choice", choices=earlier, help=words, initial=latest))
         elif name == "candidates":
             controls.append(
                 Control((name,), "Candidates", "choices", _CANDIDATES_HELP, earlier, prefix=prefix)
