@@ -1,6 +1,6 @@
 """How often 90% intervals for remaining life hold the true failure time of simulated specimens.
 
-Run it with `python -m benchmarks.process_remaining_life [specimens]`. The manual's figures are of 2000.
+Run it with `python -m benchmarks.process_remaining_life [specimens]`. The manual's figures are of 1000.
 """
 
 import sys
