@@ -22,7 +22,14 @@ def celery_app(settings: Settings) -> Any:
         # These bound the wait for a broker that has gone silent. The sweeper publishes again.
         task_publish_retry=False,
         broker_connection_timeout=2,
-        broker_transport_options={"socket_timeout": 5, "socket_connect_timeout": 2, "max_retries": 0},
+        broker_transport_options={
+            "socket_timeout": 5,
+            "socket_connect_timeout": 2,
+            "max_retries": 0,
+            # An acknowledgement that Redis misses stays counted against the worker, which then never
+            # takes another message. None is needed, since a message may be lost.
+            "ack_emulation": False,
+        },
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         worker_prefetch_multiplier=1,
