@@ -51,7 +51,7 @@ class Claim:
 
 def has_work(service: Service) -> bool:
     with service.database.read() as connection:
-        return connection.execute(_NEXT).first() is not None
+        return connection.execute(_AVAILABLE.limit(1)).first() is not None
 
 
 def claim(service: Service, worker: str) -> Claim | None:
@@ -61,6 +61,7 @@ def claim(service: Service, worker: str) -> Claim | None:
         return None
     attempt = secrets.token_hex(8)
     with service.database.write() as connection:
+        service.database.keep_to_index_order(connection)
         step = connection.execute(
             update(steps)
             .where(

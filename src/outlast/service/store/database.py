@@ -95,6 +95,11 @@ class Database:
         if not self.is_sqlite:
             connection.execute(select(func.pg_advisory_xact_lock(int.from_bytes(name.encode()))))
 
+    def keep_to_index_order(self, connection: Connection) -> None:
+        """PostgreSQL's statistics lag behind a queue, so it would sort all rows to find the first."""
+        if not self.is_sqlite:
+            connection.exec_driver_sql("SET LOCAL enable_sort = off")
+
     def close(self) -> None:
         self.engine.dispose()
 
