@@ -133,7 +133,7 @@ def test_a_method_does_not_depend_on_units_or_row_order(fit):
     )
     found, expected = (limits(runner.conclude(each))[:, 0] for each in (again(fit, other), fit))
     # A posterior median has Monte Carlo error, and the others have none.
-    sampled = fit.interval_summary().kind == "equal_tailed"
+    sampled = fit.interval_summary().kind == "credible"
     assert found == pytest.approx(60 * expected, rel=0.04 if sampled else 1e-4)
 
 

@@ -62,3 +62,12 @@ def test_studentized_is_no_narrower_than_percentile_where_many_lives_are_infinit
     bounds = intervals.studentized(ONE, ONE, replicates, np.ones_like(replicates), 0.95)
     assert bounds.upper[0] == np.inf
     assert -np.inf < bounds.lower[0] <= stats.norm(1).ppf(0.025) + 1e-9
+
+
+@given(st.lists(st.tuples(st.floats(-5, 5), st.floats(-9, 9)), min_size=1, unique_by=lambda pair: pair[0]))
+def test_limits_are_put_in_order_around_the_one_nearest_the_median(pairs):
+    scores, given_limits = np.array(pairs).T
+    (ordered,) = intervals.in_order(given_limits[None], scores)
+    assert (np.diff(ordered[np.argsort(scores)]) >= 0).all()
+    assert (ordered == given_limits)[np.abs(scores) == np.abs(scores).min()].any()
+    assert (intervals.in_order(ordered[None], scores) == ordered).all()

@@ -130,6 +130,20 @@ def studentized(
     return Bounds(estimate, *np.where(np.isfinite(bounds).all(axis=0), bounds, widest))
 
 
+def in_order(limits: Floats, scores: Floats) -> Floats:
+    """Make each row of `limits` rise as `scores` do, which are the figures' normal scores of failure.
+
+    Limits that were each found alone can cross. Those nearest the median are the surest, so they stay.
+    """
+    if not len(scores):
+        return limits
+    order = np.argsort(scores, kind="stable")
+    middle, ordered = int(np.argmin(np.nan_to_num(np.abs(scores[order]), nan=np.inf))), limits.copy()
+    for columns, keep in ((order[middle::-1], np.fmin), (order[middle:], np.fmax)):
+        ordered[:, columns] = keep.accumulate(limits[:, columns], axis=1)
+    return np.where(np.isnan(limits), limits, ordered)
+
+
 def equal_tailed(draws: Floats, confidence: float) -> Bounds:
     """The posterior median with its credible interval."""
     return percentile(order_statistics(draws, np.array([0.5]))[0], draws, confidence)

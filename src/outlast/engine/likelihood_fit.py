@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Self, TypeVar
 
 import numpy as np
+from scipy import special
 
 from outlast.engine import intervals
 from outlast.engine.analysis import Pulse
@@ -122,7 +123,16 @@ class LikelihoodFit(Fit[Request]):
         return IntervalSummary(kind=self.interval.kind, replicates=self.units, failed=failed)
 
     def life_bounds(self, target: Target, confidence: float) -> Bounds:
-        return self.life_bounds_by_interval(target, [(self.interval, confidence)])[0]
+        bounds = self.life_bounds_by_interval(target, [(self.interval, confidence)])[0]
+        limits = np.array([bounds.lower, bounds.upper, bounds.lower_bound])
+        quantiles = slice(len(target.quantiles))
+        times = slice(quantiles.stop, quantiles.stop + len(target.times))
+        for columns, scores in (
+            (quantiles, special.ndtri(target.quantiles)),
+            (times, bounds.estimate[times]),
+        ):
+            limits[:, columns] = intervals.in_order(limits[:, columns], scores)
+        return Bounds(bounds.estimate, *limits)
 
     def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
         """Bounds for several intervals and confidences from the same refits, measured once."""
