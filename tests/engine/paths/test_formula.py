@@ -119,3 +119,16 @@ def test_the_power_path_as_a_formula_gives_the_same_fit_without_a_start_or_a_com
     assert written.fit.log_likelihood == pytest.approx(built_in.fit.log_likelihood, abs=1e-4)
     for ours, theirs in zip(written.life[0].quantiles, built_in.life[0].quantiles, strict=True):
         assert ours.model_dump() == pytest.approx(theirs.model_dump(), rel=2e-3)
+
+
+def test_a_bare_random_factor_that_runs_to_zero_is_refused_however_long_it_is_fitted(monkeypatch):
+    # Given rounds enough, it stalls far below the likelihood of the pooled model.
+    monkeypatch.setattr("outlast.engine.paths.starts._ROUNDS", 4000)
+    model = {
+        "formula": "a + b * exp(-energy * 11604.518 / (temperature + 273.15)) * humidity^n * time^g",
+        "start": {"a": 3, "b": 60, "energy": 0.63, "n": 2.7, "g": 0.8},
+        "response_scale": "log",
+        "random": ["a", "b"],
+    }
+    with pytest.raises(Refusal, match=r"exp\(log_b\)"):
+        analyse(iso_data(), model=model, interval={"kind": "none"})

@@ -16,6 +16,7 @@ TOLERANCE = 1e-6
 _ROUNDS = 400
 _HELD_ROUNDS = 40
 _SAME_DEVIANCE = 1e-3
+_LINEARISATION_ERROR = 10.0
 _FORMULA_TRIES = 60
 _AGREEMENTS = 3
 _MANY_READINGS = 20_000
@@ -24,7 +25,7 @@ _MANY_READINGS = 20_000
 def best_fit(problem: Problem, values: Floats, pulse: Pulse) -> Points:
     """The best Lindstrom–Bates optimum that the automatic starts, and the user's, lead to."""
     guesses = _guesses(problem, values)
-    pooled = _pooled_fits(problem, values, guesses)
+    pooled, pooled_deviance = _pooled_fits(problem, values, guesses)
     wanted = 2 if len(values) > _MANY_READINGS else _AGREEMENTS
     # The same optimum is reached less exactly where the readings are many.
     same = max(_SAME_DEVIANCE, 1e-7 * len(values))
@@ -35,6 +36,9 @@ def best_fit(problem: Problem, values: Floats, pulse: Pulse) -> Points:
         for theta in starts:
             pulse(0)
             attempts.append(fit_from(problem, values, theta, spread))
+            # The pooled model is a special case, so an end that is worse than it is no optimum.
+            if _deviance(attempts[-1]) > pooled_deviance + _LINEARISATION_ERROR:
+                attempts[-1].deviance[0] = np.nan
             best = min(_deviance(attempt) for attempt in attempts)
             agreeing = sum(_deviance(attempt) < best + same for attempt in attempts)
             if agreeing >= wanted and len(attempts) >= len(pooled):
@@ -158,8 +162,11 @@ def _formula_guesses(count: int, values: Floats) -> list[Floats]:
     return [np.full(count, size) for size in (1.0, 0.1, 0.0, 1e-3)] + list(drawn)
 
 
-def _pooled_fits(problem: Problem, values: Floats, guesses: list[Floats]) -> list[Floats]:
-    """The distinct least-squares fits of one path to all specimens, best first."""
+def _pooled_fits(problem: Problem, values: Floats, guesses: list[Floats]) -> tuple[list[Floats], float]:
+    """The distinct least-squares fits of one path to all specimens, best first.
+
+    With them comes the best one's deviance, or infinity if a pinned variance keeps the model from it.
+    """
     structure = problem.structure
     fixed = {
         name: value for name, value in structure.model.fixed.items() if name not in structure.scatter_kinds
@@ -177,7 +184,9 @@ def _pooled_fits(problem: Problem, values: Floats, guesses: list[Floats]) -> lis
         gap = points.slots[index, LOG_ERROR] - points.slots[distinct[-1], LOG_ERROR] if distinct else np.inf
         if np.isfinite(points.slots[index, LOG_ERROR]) and gap * len(values) > _SAME_DEVIANCE:
             distinct.append(int(index))
-    return [pooled.basis @ points.beta[index] for index in distinct[:3]]
+    nested = fixed == structure.model.fixed
+    deviance = float(np.fmin.reduce(points.deviance, initial=np.inf)) if nested else np.inf
+    return [pooled.basis @ points.beta[index] for index in distinct[:3]], deviance
 
 
 def _deviance(attempt: Points) -> float:
@@ -200,11 +209,9 @@ def checked(problem: Problem, values: Floats, attempts: list[Points]) -> Points:
         )
         raise Refusal("no_noise", detail, "model")
     if not np.isfinite(best):
-        advice = (
-            "Try a simpler path or fewer random effects"
-            if problem.structure.reactions
-            else "Give `start` values"
-        )
+        advice = "Try a simpler path or fewer random effects"
+        if not problem.structure.reactions:
+            advice = "Give `start` values, write a factor b that varies between specimens as exp(log_b)"
         detail = (
             f"The `{problem.structure.model.path}` path did not converge from any of {len(attempts)} starts: "
             f"the readings do not determine all its parameters. {advice}, or pin a parameter with `fixed`."

@@ -60,8 +60,7 @@ def widened(paths: FittedPaths, wider: Problem, exact: bool) -> Solution | None:
 def own_medians(paths: FittedPaths, failure: Failure | None) -> tuple[Floats, Floats]:
     """The cells' stress levels, and their median lives without the stress relation."""
     readings, free = paths.data.readings, free_cells(paths)
-    solution = free and widened(paths, free.problem, exact=bool(readings.status.any()))
-    if free is None or solution is None:
+    if free is None or (solution := widened(paths, free.problem, bool(readings.status.any()))) is None:
         return readings.stress[:0], np.empty(0)
     lives, theta = PathLives(free.problem.structure, solution.theta), solution.theta[None, :]
     logarithms = [

@@ -269,7 +269,8 @@ def _truth(data: Dataset, request: CoverageRequest, context: Context) -> Fit[Any
 
 def _own_request(truth: Fit[Any]) -> AnalysisRequest:
     """The truth's request without its question, an interval of `none`, or pins that are planning values."""
-    request, dropped = truth.request, set(AnalysisRequest.model_fields) - {"method"}
+    request: AnalysisRequest = truth.request
+    dropped = set(AnalysisRequest.model_fields) - {"method"}
     if isinstance(request, IntervalRequest) and request.interval.kind == "none":
         dropped.add("interval")
     fields = request.model_dump(exclude=dropped)
