@@ -81,17 +81,25 @@ def main():
             assert reply.status_code == 413, reply.text
             print(f"Refused in {seconds:.2f} s, peak {peak / MEGABYTE:.0f} MB: {name}")
         times = []
-        for rows in (100_000, 1_000_000):
+        # The short upload is the noisier one, so it is timed before and after the long one.
+        peaks, shares, work, api = [], [], [], psutil.Process(live.api.pid)
+        for rows in (100_000, 100_000, 1_000_000, 100_000):
+            before = sum(api.cpu_times()[:2])
             reply, seconds, peak, waits = watched_upload(live, simulated_csv(rows))
+            work.append(sum(api.cpu_times()[:2]) - before)
             assert reply.json().get("added") == rows, reply.text
             times.append(seconds)
+            peaks.append(peak)
+            shares.append(max(waits) / seconds)
             print(
                 f"{rows:>9,} rows: {seconds:.1f} s, peak {peak / MEGABYTE:.0f} MB; {len(waits)} other "
                 f"requests took {1000 * np.median(waits):.0f} ms (median), "
                 f"{1000 * max(waits):.0f} ms (longest)"
             )
-    print(f"Ten times the rows take {times[1] / times[0]:.1f} times as long (at most 12).")
-    return times[1] <= 12 * times[0] and peak < 1e9 and max(waits) < seconds / 10
+    ratio = times.pop(2) / np.median(times)
+    print(f"Ten times the rows take {ratio:.1f} times as long (at most 12).")
+    print(f"In processor time, which other programs disturb less: {work.pop(2) / np.median(work):.1f} times.")
+    return ratio <= 12 and max(peaks) < 1e9 and shares[2] < 0.1
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ def path_sections(
     cells: list[CellFactor],
 ) -> list[Section]:
     sections = [Section("Path model", _model_words(model))]
-    if cells:
+    if cells and definition.stresses:
         rows: list[list[TableCell]] = [
             [condition_words(cell.condition, definition), cell.specimens, cell.factor] for cell in cells
         ]

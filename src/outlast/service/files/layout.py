@@ -197,6 +197,7 @@ def _refuse_further_times(columns: Columns) -> None:
     others = {each.index: each for each in (*columns.free.values(), *columns.spread)}
     places = [each.index for each in columns.spread]
     first, last, wanted = min(places, default=0), max(places, default=0), stem(time)
+    repeats = set()
     for header in others.values():
         is_time = header.meaning in ("time", "time_upper") and not header.weak
         if not first < header.index < last or not (is_time or (len(wanted) > 1 and stem(header) == wanted)):
@@ -208,8 +209,9 @@ def _refuse_further_times(columns: Columns) -> None:
                 "leave out the rest with `ignore_column`."
             )
             raise columns.refusal("ambiguous_file", message, "ignore_column", header)
-        columns.spread = [each for each in columns.spread if each != header]
+        repeats.add(header.index)
         columns.free.pop(header.index, None)
+    columns.spread = [each for each in columns.spread if each.index not in repeats]
 
 
 def lay_out_lifetimes(columns: Columns) -> None:

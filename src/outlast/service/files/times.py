@@ -89,6 +89,8 @@ def _unit_of_bare_times(
     default = reader.definition.time_unit
     if stated and header.meaning != "date" and not re.fullmatch(r"(h+:mm:ss|t)", stated, re.I):
         doubt = f"{quoted(stated)} is no known unit of time"
+        if re.search(r"\d", stated):
+            doubt += ". If it holds a factor, multiply the times by that first"
     elif matters and beside - {default}:
         doubt = "Some times have a unit and others have none"
     elif others := [unit for unit in units_mentioned(reader) if unit != default and not beside]:
