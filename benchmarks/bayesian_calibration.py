@@ -8,7 +8,7 @@ import time
 
 from tests.calibration.posterior_ranks import DESIGNS, calibrate
 
-EXPERIMENTS = {"small": 600, "bounded": 200, "chambers": 120, "autocorrelated": 200}
+EXPERIMENTS = {"small": 500, "bounded": 150, "autocorrelated": 150, "chambers": 80}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or EXPERIMENTS:

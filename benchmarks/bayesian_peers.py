@@ -2,9 +2,9 @@
 
     python bayesian_peers.py PEER FORM READINGS.csv DRAWS.npz
 
-Both forms have centred predictors and start near the posterior. `usual` has the non-centred random effects that
-the peers' manuals advise. `tuned` is the fastest form found for these data: its coordinates are each disc's own
-start and its own rise at the middle of the test. Compile time is left out, and warm-up is counted.
+Both forms have centred predictors and start near the posterior. `usual` has non-centred random effects.
+`tuned` is the fastest form found for these data: its coordinates are each disc's own start and its own rise at
+the middle of the test. Compile time is left out, and warm-up is counted.
 """
 
 import sys

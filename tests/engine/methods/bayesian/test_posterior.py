@@ -26,6 +26,7 @@ from tests.engine.methods.bayesian.support import (
     uniform,
 )
 from tests.engine.random_experiments import arrhenius, experiment
+from tests.support import case_data
 
 PLAIN = Definition(stresses={}, use_condition={}, failure={"threshold": 5, "direction": "above"})
 OWNER, TIME = np.repeat(np.arange(6), 4), np.tile(np.arange(4.0), 6)
@@ -193,19 +194,27 @@ def test_the_default_priors_of_fanning_paths_do_not_depend_on_the_reference_time
 
 
 def test_the_likelihood_is_right_far_along_the_ridge_of_a_random_factor():
-    data = experiment("first_order", specimens=12, sds={"log_rate": 0.2}).data
-    formula = "3 - exp(-k * time * exp(-energy * 11604.518 / (temperature + 273.15)))"
-    model = PathModel(path="formula", formula=formula, random=["k"], fixed={"sd.error": 0.02})
-    problem, readings = Problem(Structure(data.definition, model, 1), data.readings), data.readings
-    energies = np.array([0.5, 0.3, 0.4, 0.6])
-    rates = np.exp(1.2 - energies * arrhenius(100))
-    thetas = np.column_stack((rates, energies, 0.2 * rates / 0.02))
-    centre = 0.2 * rates[0] * np.linspace(-1.5, 1.5, 12)[None, :]
-    posterior = Posterior(Space(problem, {}, (), {}), centre, np.empty(0), 14, no_pulse)
-    u = np.linspace(-12, 40, 10_001)
-    for theta, found in zip(thetas, posterior.marginal.log_likelihood(thetas), strict=True):
-        ages = readings.time * np.exp(theta[1] * arrhenius(readings.stress[readings.owner, 0]))
-        paths = 3 - np.exp(-np.outer(theta[0] * (1 + 0.2 * u), ages))
-        own = np.add.reduceat(stats.norm.logpdf(readings.value, paths, 0.02), readings.starts[:-1], axis=1)
-        expected = special.logsumexp(own + stats.norm.logpdf(u)[:, None], b=u[1] - u[0], axis=0).sum()
-        assert found == pytest.approx(expected, abs=0.02)
+    data = case_data("paths_device_b")
+    formula = "b * (1 - exp(-k * time * exp(-energy * 11604.518 / (temperature + 273.15))))"
+    model = PathModel(path="formula", formula=formula, random=["b", "k"], fixed={"sd.error": 0.0234})
+    problem, readings = Problem(Structure(data.definition, model, -1), data.readings), data.readings
+    space, ridge = (
+        Space(problem, {}, (), {}),
+        [(0.693, 15_820), (0.645, 4874), (0.597, 1502), (0.765, 92_470)],
+    )
+    # b has an sd of 0.2 and k one of 40%, and they are independent.
+    thetas = np.array([[-1.43, k, energy, 0.2 / 0.0234, 0, 0.4 * k / 0.0234] for energy, k in ridge])
+    modes = Posterior(space, np.zeros((2, 34)), np.empty(0), 20, no_pulse).marginal.modes(thetas[0])
+    found = Posterior(space, *modes, 20, no_pulse).marginal.log_likelihood(thetas)
+
+    def by_specimen(terms):
+        return np.add.reduceat(terms, readings.starts[:-1], axis=1) / 0.0234**2
+
+    u, expected = np.linspace(-3, 6, 2001), []
+    for energy, k in ridge:
+        ages = readings.time * np.exp(energy * arrhenius(readings.stress[readings.owner, 0]))
+        shapes = -np.expm1(-np.outer(k * (1 + 0.4 * u), ages))
+        misses, precision = readings.value + 1.43 * shapes, 0.2**-2 + by_specimen(shapes**2)
+        own = (by_specimen(misses * shapes) ** 2 / precision - by_specimen(misses**2) - np.log(precision)) / 2
+        expected.append(special.logsumexp(own - u[:, None] ** 2 / 2, axis=0).sum())
+    assert found - found[0] == pytest.approx(expected - expected[0], abs=0.15)

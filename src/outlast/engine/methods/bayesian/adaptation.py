@@ -46,7 +46,10 @@ def temper(log_density: LogDensity, size: int, random: np.random.Generator) -> C
     points = base.sample(count, random)
     heights, power = log_density(points), 0.0
     if not np.isfinite(heights).any():
-        detail = "No values that the priors allow can produce these readings. Widen the priors, or check their units."
+        detail = (
+            "No values were found that the priors allow and that can produce these readings. Check the priors' "
+            "units, and that none is many powers of ten too narrow or too wide."
+        )
         raise Refusal("not_converged", detail, "priors")
     for stage in range(_STAGES):
         ratios = heights - base.log_density(points)
@@ -132,4 +135,5 @@ def _step(ratios: Floats, most: float) -> float:
 
 def _resampled(weights: Floats, count: int, offset: float) -> np.typing.NDArray[np.intp]:
     cumulative = np.cumsum(weights)
-    return np.searchsorted(cumulative, (np.arange(count) + offset) / count * cumulative[-1], side="right")
+    levels = (np.arange(count) + offset) / count * cumulative[-1]
+    return np.asarray(np.searchsorted(cumulative, levels, side="right"))

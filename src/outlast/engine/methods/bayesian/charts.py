@@ -77,8 +77,8 @@ def predictive_chart(data: Dataset, scale: ResponseScale, tests: Iterable[Floats
     groups = []
     for rows in cells:
         times = np.unique(readings.time[rows])
-        shown = times[evenly(len(times), _BAND_TIMES)]
-        groups.append({time: rows[readings.time[rows] == time][:_BAND_SPECIMENS] for time in shown})
+        times = times[evenly(len(times), _BAND_TIMES)]
+        groups.append({time: rows[readings.time[rows] == time][:_BAND_SPECIMENS] for time in times})
     wanted = np.sort(np.concatenate([rows for group in groups for rows in group.values()]))
     simulated = np.array([values[wanted] for values in tests])
     panels = []

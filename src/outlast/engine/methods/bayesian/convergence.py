@@ -35,7 +35,7 @@ def rough_sizes(series: Floats) -> tuple[float, float]:
     """
     count, ordered = series.shape[1], np.sort(series)
     low, high = (ordered[:, [round(p * (count - 1))]] for p in _TAILS)
-    rows = np.vstack((np.clip(series, low, high), series <= low, series >= high))
+    rows = np.vstack((np.clip(series, low, high), series <= low, series >= high), dtype=np.float64)
     rows -= rows.mean(axis=1, keepdims=True)
     length = fft.next_fast_len(2 * count, real=True)
     covariances = fft.irfft(np.abs(fft.rfft(rows, length)) ** 2, length)[:, : count - count % 2]

@@ -12,6 +12,8 @@ _FREEDOM = 20.0
 _GUARD_FREEDOM = 3.0
 _GUARD_SHARE = 0.06
 _GUARD_WIDTH = 1.3
+_WARY_SHARE = 0.22
+_WARY_WIDENING = 1.6
 _ROUNDS = 12
 
 
@@ -37,6 +39,15 @@ class Mixture:
     @staticmethod
     def standard(size: int) -> "Mixture":
         return Mixture.guarded(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
+
+    def wary(self) -> "Mixture":
+        """With a larger and wider guard, if one component was not enough: such a density has long tails too."""
+        if len(self.shares) == 2:
+            return self
+        shares = np.append(self.shares[:-1] * (1 - _WARY_SHARE) / (1 - _GUARD_SHARE), _WARY_SHARE)
+        return Mixture(
+            shares, self.means, np.concatenate((self.roots[:-1], _WARY_WIDENING * self.roots[-1:]))
+        )
 
     @cached_property
     def _freedoms(self) -> Floats:

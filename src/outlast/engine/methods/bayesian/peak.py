@@ -73,7 +73,7 @@ def _climb(posterior: Posterior, start: Floats) -> tuple[Floats, Floats]:
     optimum = maximise(watched, start, _FIRST_WIDTH * np.eye(len(start)), excursions, _TOLERANCE)
     if optimum is None:
         return best, np.diag(_widths(posterior, best, highest))
-    triangle = np.linalg.qr(optimum.root.T, mode="r")
+    triangle = np.array(np.linalg.qr(optimum.root.T, mode="r"))
     return optimum.theta, np.asarray(triangle.T * np.sign(np.diag(triangle)))
 
 

@@ -53,14 +53,15 @@ class Proposal:
 
 def proposal_for(crowd: Crowd) -> Proposal:
     """With a screen, if the cubic foretells points that it was not fitted to better than the mixture does."""
-    plain = Proposal(crowd.proposal, np.empty((0, 0)))
+    mixture = crowd.proposal.wary()
+    plain = Proposal(mixture, np.empty((0, 0)))
     kept = np.flatnonzero(crowd.weights > 1e-6 * crowd.weights.mean())[-_MOST_POINTS:]
     points, weights = crowd.points[kept], crowd.weights[kept] / crowd.weights[kept].sum()
     size = points.shape[1] + 1
     pair, last = np.nonzero(np.triu_indices(size)[1][:, None] <= np.arange(size))
     if len(pair) > min(_MOST_TERMS, len(points) / _POINTS_PER_TERM):
         return plain
-    ratios = crowd.heights[kept] - crowd.proposal.log_density(points)
+    ratios = crowd.heights[kept] - mixture.log_density(points)
     heights = crowd.heights[kept] - usual_ratio(ratios, weights) - _HEADROOM
     u, pairs = _powers(points)
     # Points that the posterior hardly holds count for little, but they do show where it ends.
@@ -79,7 +80,7 @@ def proposal_for(crowd: Crowd) -> Proposal:
         return plain
     cubic = np.zeros((len(pairs), size))
     cubic[pair, last] = linalg.solve_triangular(root.T, shares)
-    return Proposal(crowd.proposal, cubic)
+    return Proposal(mixture, cubic)
 
 
 def _powers(points: Floats) -> tuple[Floats, Floats]:

@@ -48,7 +48,9 @@ def slot_names(structure: Structure) -> list[str]:
 
 def check_priors(structure: Structure, priors: Priors, field: str) -> None:
     """Refuse a prior on something that this model does not estimate, or on values that cannot be."""
-    kinds = structure.kinds | ({CORRELATIONS: "correlation"} if len(structure.random) > 1 else {})
+    kinds = dict(structure.kinds)
+    if len(structure.random) > 1:
+        kinds[CORRELATIONS] = "correlation"
     for name, prior in priors.items():
         check_parameter_name(name, kinds, field)
         if fault := _misplaced(structure, priors, name):

@@ -69,7 +69,8 @@ def prepare(
     heights = posterior.log_density(np.vstack((mean, typical)))
     theta = space.places((mean if heights[0] >= np.median(heights[1:]) else peak)[None, :]).thetas[0]
     effects, shifts = posterior.marginal.modes(theta)
-    proposal, mixture, order = proposal_for(crowd), crowd.proposal, posterior.marginal.order
+    proposal = proposal_for(crowd)
+    mixture, order = proposal.mixture, posterior.marginal.order
     log_level = adaptation.usual_ratio(crowd.heights - proposal.log_density(crowd.points), crowd.weights)
     return Preparation(
         theta, effects, shifts, order, error, peak, root, log_level,

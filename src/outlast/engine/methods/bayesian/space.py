@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from outlast.engine.arrays import Floats
+from outlast.engine.arrays import Flags, Floats
 from outlast.engine.methods.bayesian.coordinates import Coordinate, Line, Span, coordinate_for
 from outlast.engine.methods.bayesian.defaults import centring, fanning
 from outlast.engine.methods.bayesian.factors import Factors
@@ -180,7 +180,7 @@ class Space:
                 slots[:, index] = np.log(values[:, index])
         return slots
 
-    def _in_order(self, thetas: Floats) -> Floats | bool:
+    def _in_order(self, thetas: Floats) -> Flags | bool:
         """Reactions that could change places are numbered from the fastest, or their means would be blends."""
         structure = self.structure
         if len(structure.reactions) < 2:
@@ -199,7 +199,7 @@ class Space:
 
 def _triangle(factors: Floats) -> Floats:
     """The lower triangular factors of the same covariances."""
-    upper = np.linalg.qr(np.nan_to_num(factors).transpose(0, 2, 1), mode="r")
+    upper = np.array(np.linalg.qr(np.nan_to_num(factors).transpose(0, 2, 1), mode="r"))
     signs = np.where(np.diagonal(upper, axis1=1, axis2=2) < 0, -1.0, 1.0)
     possible = np.isfinite(factors).all(axis=(1, 2), keepdims=True)
     return np.where(possible, upper.transpose(0, 2, 1) * signs[:, None, :], np.nan)
