@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from outlast.service.files.conditions import levels_in
+from outlast.service.files.levels import levels_in
 from tests.service.files.samples import DAMP, HOT, inspect, lifetimes, listed, readings, refusal, warned
 
 EXPECTED = [(0, 1, 70, 85), (9, 4, 70, 85), (0, 2, 85, 65), (9, 3, 85, 65)]

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from outlast.engine.data import CENSORED, FAILED, INTERVAL
-from tests.service.files.samples import HOT, lifetimes, refusal
+from tests.service.files.samples import HOT, inspect, lifetimes, refusal
 
 INF = math.inf
 
@@ -111,3 +111,38 @@ def test_a_row_without_a_failure_mode_is_not_taken_for_a_failure(lacking):
 def test_states_with_their_end_times_are_read():
     rows = lifetimes("Number in State,State F or S,State End Time\n1,F,10\n5,S,20")
     assert (listed(rows), rows.count.tolist()) == ([(10, INF, FAILED), (20, INF, CENSORED)], [1, 5])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "85 °C,65 °C\n420,3100\n515,>4000\n610,",
+        "85C;65C\n420;3100\n515;4000+\n610",
+        "Failure times (hours)\n\n85 °C,65 °C\n420,3100\n515,>4000\n610,n/a\n\nChecked twice",
+        "Disc No.,Oven 1 (85 °C),Oven 2 (65 °C)\n1,420,3100\n2,515,>4000\n3,610,\nMedian,515,3550",
+        "Hours at 85 °C,Thousands of hours at 65 °C\n420,3.1\n515,>4\n610,",
+        "TTF 85C/85%RH (h),Minutes at 65C/85%RH\n420,186000\n515,>240000\n610,",
+        "358.15 K (h),338.15 K (min)\n420,186000\n515,>240000\n610,",
+    ],
+)
+def test_lifetimes_may_stand_in_a_column_for_each_condition(content):
+    rows = lifetimes(content, HOT)
+    assert rows.time.tolist() == [420, 3100, 515, 4000, 610]
+    assert rows.status.tolist() == [FAILED, FAILED, FAILED, CENSORED, FAILED]
+    assert rows.stress[:, 0] == pytest.approx([85, 65, 85, 65, 85])
+    assert rows.read_as.layout == "wide_by_condition"
+    found = inspect(content)
+    assert (found.kind, found.specimens, len(found.conditions)) == ("lifetimes", 5, 2)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("Time,85 °C,65 °C\n0,1,1\n250,5,2", "Upload readings as measurements"),
+        ("85 °C,65 °C,Remark\n420,3100,cracked", "ignore_column=Remark"),
+        ("85 °C,65 °C\n420,3100\n,survived", "is not a number"),
+        ("Life in days\n85 °C,65 °C\n420,3100", "time_unit"),
+    ],
+)
+def test_what_does_not_fit_columns_of_lifetimes_is_refused(content, cause):
+    assert cause in refusal(content, HOT, lifetimes).detail

@@ -128,7 +128,10 @@ def _notes(columns: Columns) -> Flags:
     if "specimen" in columns.fields:
         names = table.column(columns.fields["specimen"])
         sparse &= ~np.isin(names, names[data & (names != BLANK)])
-    if len(columns.used) == 1:
+    if columns.layout == "wide_by_condition":
+        # Columns end at different rows, so one word alone may be a specimen that survived.
+        sparse = ~codes[:, _key_columns(columns)].any(axis=1)
+    elif len(columns.used) == 1:
         sparse = codes[:, columns.used[0].index] == BLANK
     # A row that has lost its time still has its levels and its count.
     others = [each.index for each in (*columns.stresses.values(), columns.fields.get("count")) if each]

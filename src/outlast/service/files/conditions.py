@@ -1,35 +1,20 @@
 """Conditions that are written in words, such as `85C/85%RH`: in a column, in headers, or above blocks."""
 
 import re
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from outlast.engine.arrays import Integers
 from outlast.service.files.grid import BLANK
-from outlast.service.files.headers import Header, key_of
+from outlast.service.files.headers import Header, key_of, parse_header
+from outlast.service.files.levels import Level, levels_in, without_levels
 from outlast.service.files.table import TIME_MEANINGS, Table
 from outlast.service.files.vocabulary import BLOCK_WORDS, CONDITIONS, FILLERS, STRESSES, SUMMARIES
 
-# Neither the end of a name (A1C) or of a range (2-8 °C, ± 2 °C), nor a number that might have thousands.
-_NUMBER = r"(?<![^\s/(_;:@=+|,-])(?<!\d[,-])(?<!±)(?<!± )(?<!\+/-)(?<!\+/)(-?\d{1,5}(?:[.,]\d{1,2})?)"
-_END = r"(?![^\W_])"
-_LEVELS = {
-    "temperature": re.compile(rf"{_NUMBER} ?((?:[°º˚]|deg) ?[CFcf]|[℃℉C]|(?<=\d{{3}})K|(?<= )K){_END}"),
-    "humidity": re.compile(rf"{_NUMBER} ?(%(?= ?r\.?[hf])|(?=rh)) ?(?:r\.?[hf]\.?){_END}", re.IGNORECASE),
-    "voltage": re.compile(rf"{_NUMBER} ?([km]?V){_END}"),
-    "current": re.compile(rf"{_NUMBER} ?(mA|(?<= )A){_END}"),
-}
-# `85 °C/85%` and `RH 85%`
-_BARE_HUMIDITY = re.compile(r"((?:[CF℃]|RH)[ /,:]{1,3}\d{1,3} ?%)(?! ?r\.?[hf])", re.IGNORECASE)
 _MOST_LABELS = 2000
 _LEAST_BARE_CELSIUS = 15
-
-
-class Level(NamedTuple):
-    value: float
-    unit: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,19 +41,10 @@ class Labels:
         return set(self.texts) if self.place == "blocks" else set()
 
 
-def levels_in(text: str) -> dict[str, Level]:
-    """The stresses of which the text gives exactly one level, by their names in the vocabulary."""
-    text = _tidied(text)
-    found = {name: pattern.findall(text) for name, pattern in _LEVELS.items()}
-    return {
-        name: Level(float(each[0][0].replace(",", ".")), each[0][1] or "%")
-        for name, each in found.items()
-        if len(each) == 1
-    }
-
-
-def _tidied(text: str) -> str:
-    return _BARE_HUMIDITY.sub(r"\1RH", text[:200].replace("−", "-"))
+def without_condition(header: Header) -> Header:
+    """What else it says, such as the unit in `Days at 85 °C`."""
+    rest = re.sub(r"\(\W*\)|\bat\b", " ", without_levels(header.text)).strip(" ,/@")
+    return replace(parse_header(header.index, rest), text=header.text)
 
 
 def find_labels(table: Table, free: list[Header]) -> Labels | None:
@@ -98,8 +74,11 @@ def _in_headers(table: Table, free: list[Header]) -> Labels | None:
         for header in free
         if header.text
         and header.key not in SUMMARIES
-        and (header.meaning not in TIME_MEANINGS and table.holds_numbers(header))
+        and (header.meaning not in TIME_MEANINGS or (header.weak and levels_in(header.text)))
+        and table.holds_numbers(header)
     }
+    if 0 in texts and table.headers[0].meaning in ("specimen", "aside") and not levels_in(texts[0]):
+        del texts[0]
     conditions = [levels_in(text) for text in texts.values()]
     # One level in all of them, as in `Flux at 20 mA`, says how the readings were taken.
     differ = any(each != conditions[0] for each in conditions)
@@ -123,10 +102,7 @@ def _above_blocks(table: Table) -> Labels | None:
 
 def _is_only_a_condition(text: str) -> bool:
     """`Oven 2: 85 °C` is, and `fell to 80 °C overnight` is not."""
-    text = _tidied(text)
-    for pattern in _LEVELS.values():
-        text = pattern.sub(" ", text)
     return all(
         len(word) == 1 or word.isdigit() or word in STRESSES or word in FILLERS | CONDITIONS | BLOCK_WORDS
-        for word in key_of(text).split()
+        for word in key_of(without_levels(text)).split()
     )

@@ -39,6 +39,8 @@ def _take_dates(columns: Columns) -> None:
 
 def lay_out_measurements(columns: Columns) -> None:
     layout, fields = columns.options.layout, columns.fields
+    if layout == "wide_by_condition":
+        raise columns.refusal("invalid_file_option", "Only lifetimes are laid out by condition.", "layout")
     _refuse_several_quantities(columns)
     if columns.spread:
         layout = "wide_by_specimen"
@@ -216,8 +218,12 @@ def _refuse_further_times(columns: Columns) -> None:
 
 def lay_out_lifetimes(columns: Columns) -> None:
     table = columns.table
-    if columns.options.layout not in (None, "long") or columns.spread:
-        raise columns.refusal("invalid_file_option", "Lifetimes take one row each.", "layout")
+    if columns.options.layout not in (None, "wide_by_condition" if columns.spread else "long"):
+        message = "Lifetimes take a row each, or stand in columns that are headed like `85 °C/85% RH`."
+        raise columns.refusal("invalid_file_option", message, "layout")
+    if columns.spread:
+        _lay_out_by_condition(columns)
+        return
     numeric = {header.index for header in columns.unused_numbers()}
     columns.take_field(
         "time", lambda header: header.meaning in ("lower", "start") and header.index in numeric
@@ -242,6 +248,21 @@ def lay_out_lifetimes(columns: Columns) -> None:
             continue
         message = f"{doubt}. Otherwise leave it out with `ignore_column={header.label}`."
         raise columns.refusal("ambiguous_file", message, "ignore_column", header)
+
+
+def _lay_out_by_condition(columns: Columns) -> None:
+    columns.layout = "wide_by_condition"
+    # Each row holds several specimens, so such a column only counts the rows.
+    columns.fields.pop("specimen", None)
+    for header in (*columns.fields.values(), *columns.free.values()):
+        if header.meaning not in ("specimen", "aside") and header.key not in SUMMARIES:
+            message = (
+                "Beside columns of lifetimes that are headed by their conditions, this one has no meaning. "
+                "Upload readings as measurements, mark a survivor as in `>5000`, or leave the column out "
+                f"with `ignore_column={header.label}`."
+            )
+            raise columns.refusal("ambiguous_file", message, "ignore_column", header)
+    columns.free.clear()
 
 
 def holds_statuses(table: Table, header: Header) -> bool:

@@ -8,6 +8,7 @@ from outlast.engine.definition import Definition
 from outlast.service.files import times
 from outlast.service.files.assignment import assign_columns
 from outlast.service.files.body import trim_body
+from outlast.service.files.conditions import without_condition
 from outlast.service.files.download import unguarded
 from outlast.service.files.faults import listed, shown
 from outlast.service.files.grid import BLANK, too_large
@@ -26,6 +27,8 @@ _STATUS = {**LIFETIME_STATUS, "left": LEFT}
 def lifetimes_of(table: Table, definition: Definition, options: FileOptions, max_rows: int) -> LifetimeRows:
     columns = assign_columns(table, "lifetimes", definition, options)
     reader = Reader(columns, definition, trim_body(columns, set()))
+    if columns.spread:
+        return _by_condition(reader, max_rows)
     size = len(reader.rows)
     if size > max_rows:
         raise too_large(f"{max_rows:,} lifetimes")
@@ -50,6 +53,36 @@ def lifetimes_of(table: Table, definition: Definition, options: FileOptions, max
         count=count[keep],
         stress=stress[keep],
         row=reader.rows[keep],
+        read_as=reader.finish(),
+        warnings=reader.warnings,
+    )
+
+
+def _by_condition(reader: Reader, max_rows: int) -> LifetimeRows:
+    """From a column of lifetimes for each condition."""
+    headers = reader.columns.spread
+    cells = reader.cells(*headers)
+    given = ~reader.numbers.is_missing[cells.codes]
+    if (size := int(given.sum())) > max_rows:
+        raise too_large(f"{max_rows:,} lifetimes")
+    cells, time = cells[given], np.empty(size)
+    for header in headers:
+        own = cells.columns == header.index
+        reader.describe(header, role="time")
+        if own.any():
+            time[own] = times.elapsed_times(reader, without_condition(header), cells[own], bounds=True)
+    time, upper, status = _settle(reader, cells, time, np.full(size, np.nan), np.full(size, UNSTATED))
+    stress = np.empty((size, len(reader.definition.stresses)))
+    for position, levels in enumerate(read_stresses(reader, {})):
+        stress[:, position] = np.broadcast_to(levels, (len(reader.rows), len(headers))).ravel()[given]
+    return LifetimeRows(
+        specimen=[None] * size,
+        time=time,
+        time_upper=upper,
+        status=status,
+        count=np.ones(size, np.int64),
+        stress=stress,
+        row=cells.rows,
         read_as=reader.finish(),
         warnings=reader.warnings,
     )

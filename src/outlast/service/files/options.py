@@ -8,7 +8,7 @@ from outlast.engine.schema import Input, Name, Text
 from outlast.engine.units import TimeUnit
 
 Kind = Literal["measurements", "lifetimes"]
-Layout = Literal["long", "wide_by_time", "wide_by_specimen"]
+Layout = Literal["long", "wide_by_time", "wide_by_specimen", "wide_by_condition"]
 Separator = Literal["comma", "semicolon", "tab", "pipe", "space"]
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["dmy", "mdy"]
@@ -31,7 +31,7 @@ class FileOptions(Input):
     last_row: RowNumber | None = None
     """The last row to read."""
     layout: Layout | None = None
-    """A row for each reading (`long`), a column for each time, or a column for each specimen."""
+    """A row for each item (`long`), or a column for each time, specimen or, of lifetimes, condition."""
     specimen_column: Name | None = None
     """The column that names the specimen."""
     time_column: Name | None = None

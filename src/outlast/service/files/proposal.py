@@ -10,14 +10,15 @@ from outlast.engine.results import ResultWarning
 from outlast.engine.units import TimeUnit
 from outlast.service.files import units
 from outlast.service.files.columns import pairs
-from outlast.service.files.conditions import Labels, find_labels, levels_in
+from outlast.service.files.conditions import Labels, find_labels, without_condition
 from outlast.service.files.faults import FileRefusal, listed, quoted, shown
 from outlast.service.files.headers import Header, key_of, parse_header, time_header
 from outlast.service.files.layout import holds_statuses
+from outlast.service.files.levels import levels_in
 from outlast.service.files.numbers import parse_number
 from outlast.service.files.options import FileOptions, Kind
 from outlast.service.files.stresses import row_labels
-from outlast.service.files.table import Table, find_column
+from outlast.service.files.table import TIME_MEANINGS, Table, find_column
 from outlast.service.files.vocabulary import MAYBE_COUNTS, STRESSES
 
 _MOST_STRESSES = 50
@@ -43,7 +44,9 @@ def propose(
     if labels := find_labels(table, free):
         taken = labels.texts if labels.place == "headers" else [labels.column.index] if labels.column else []
         free = [header for header in free if header.index not in taken]
-        kind = kind or ("measurements" if labels.place == "headers" else None)
+        if kind is None and labels.place == "headers":
+            timed = options.time_column or any(header.meaning in TIME_MEANINGS for header in free)
+            kind = "measurements" if timed else "lifetimes"
     sources = _stress_sources(table, options, free)
     if labels:
         sources |= _stresses_in_words(labels, sources, warnings)
@@ -194,6 +197,9 @@ def _time_unit(table: Table, options: FileOptions, warnings: list[ResultWarning]
         headers = [find_column(table, options.time_column, "time_column")]
     written = [header.unit for header in sorted(headers, key=lambda header: header.weak)]
     written += [table.numbers.units[table.numbers.unit[table.column(header)].max()] for header in headers]
+    written += [
+        without_condition(each).unit for each in table.headers if not headers and levels_in(each.text)
+    ]
     written += [time.unit or header.unit for header in table.headers if (time := time_header(header))]
     for unit in filter(None, (units.time_unit(each or "") for each in written)):
         return cast(TimeUnit, unit if unit in get_args(TimeUnit) else _NEAREST_UNIT[unit])

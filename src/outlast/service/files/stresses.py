@@ -8,11 +8,12 @@ from outlast.engine.refusal import Refusal
 from outlast.engine.units import is_temperature, symbol, to_kelvin
 from outlast.service.files import units
 from outlast.service.files.columns import Columns, family_of, pairs, stress_tests
-from outlast.service.files.conditions import Labels, levels_in
+from outlast.service.files.conditions import Labels
 from outlast.service.files.download import stress_header
 from outlast.service.files.faults import FileRefusal, quoted
 from outlast.service.files.grid import BLANK
 from outlast.service.files.headers import Header, parse_header
+from outlast.service.files.levels import levels_in
 from outlast.service.files.numbers import parse_number
 from outlast.service.files.reader import Cells, Reader, rows_in_words
 from outlast.service.files.table import Table

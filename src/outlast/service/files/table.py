@@ -10,6 +10,7 @@ from outlast.service.files.delimited import read_delimited
 from outlast.service.files.faults import FileRefusal, listed, quoted
 from outlast.service.files.grid import BLANK, Codes, Grid, letter
 from outlast.service.files.headers import Header, key_of, parse_header, time_header
+from outlast.service.files.levels import levels_in
 from outlast.service.files.numbers import Numbers
 from outlast.service.files.options import FileOptions
 from outlast.service.files.vocabulary import LIFETIME_WORDS
@@ -157,6 +158,7 @@ def _header_scores(grid: Grid, numbers: Numbers, options: FileOptions) -> list[f
     named = {key_of(name) for name in (options.time_column, options.specimen_column) if name}
     parsed = {code: parse_header(0, grid.text(code)) for code in np.unique(top)}
     as_time = {code: time_header(header) for code, header in parsed.items()}
+    first_figures = int((numbers.is_number[top] & (numbers.unit[top] == 0)).any(axis=1).argmax())
     scores = []
     for at, row in enumerate(top):
         headers = [parsed[code] for code in row if code != BLANK]
@@ -170,10 +172,15 @@ def _header_scores(grid: Grid, numbers: Numbers, options: FileOptions) -> list[f
             or (bool(meanings - {"status"}) and len(set(times)) == len(times))
             or sum(bool(each.unit) for each in times) > 1
         )
-        if numeric[at] and not timed and not meanings & (TIME_MEANINGS | named):
+        # Lifetimes may stand under nothing but their conditions.
+        conditions = {header.text for header in headers if levels_in(header.text)}
+        spans = timed or (
+            not named and len(conditions) >= max(len(headers) - 1, 2) and at == first_figures - 1
+        )
+        if numeric[at] and not spans and not meanings & (TIME_MEANINGS | named):
             scores.append(0.0)
             continue
-        score = len(meanings) + (2.5 if meanings & TIME_MEANINGS else 2.0 * timed)
+        score = len(meanings) + (2.5 if meanings & TIME_MEANINGS else 2.0 * spans)
         score += 2 * (filled[at] >= width) + (numeric[at + 1 : at + 3] > 0).any()
         # `Date, 2024-03-01` and `Temperature, 85, RH, 85` are titles.
         scores.append(score - 3 * (numeric[at] <= len(meanings) and _second_is_a_figure(row, numbers)))

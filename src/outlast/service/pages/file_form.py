@@ -34,6 +34,7 @@ _LAYOUTS = {
     "long": "one row for each entry",
     "wide_by_time": "one column for each time",
     "wide_by_specimen": "one column for each specimen",
+    "wide_by_condition": "one column for each condition",
 }
 _MOST_COLUMNS = 20
 
