@@ -13,9 +13,9 @@ from outlast.engine.arrays import Floats
 from outlast.engine.methods.bayesian.adaptation import Crowd, usual_ratio
 from outlast.engine.methods.bayesian.mixture import Mixture
 
-_HEADROOM = 0.6
+_HEADROOM = 1.0
 """A draw with the usual ratio of the densities passes with this ln chance, negated."""
-_LEAST_LOG_CHANCE = -2.2
+_LEAST_LOG_CHANCE = -2.6
 """The cubic means nothing far out, where the mixture's tails must go on guarding."""
 _POINTS_PER_TERM = 2.5
 _MOST_POINTS = 4000
@@ -35,7 +35,7 @@ class Proposal:
             return self.mixture.sample(count, random)
         passed = np.empty((0, self.mixture.means.shape[1]))
         while len(passed) < count:
-            points = self.mixture.sample(2 * (count - len(passed)) + 16, random)
+            points = self.mixture.sample(3 * (count - len(passed)) + 16, random)
             log_chances = self._log_chances(points, self.mixture.log_density(points))
             passed = np.vstack((passed, points[log_chances > -random.exponential(size=len(points))]))
         return passed[:count]
