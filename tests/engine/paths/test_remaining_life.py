@@ -63,3 +63,20 @@ def test_a_specimen_past_the_threshold_has_nothing_left(fit):
 def test_an_unknown_specimen_gets_the_nearest_name(fit):
     with pytest.raises(Refusal, match="s00001"):
         ask(fit, specimen="S00001")
+
+
+@pytest.mark.parametrize("specimens", [9, 30])
+def test_a_new_specimen_gets_students_prediction_interval(specimens):
+    trial = experiment("linear", specimens=specimens, sds={"log_rate": 0.3}, error=1e-4)
+    readings, model = trial.data.readings, {**trial.model, "fixed": {"intercept": 2}}
+    last = readings.starts[1:] - 1
+    log_lives = np.log(0.5 * readings.time[last] / (readings.value[last] - 2))
+    design = np.column_stack((np.ones(specimens), arrhenius(readings.stress[:, 0])))
+    (squares,) = np.linalg.lstsq(design, log_lives)[1]
+    at = np.array([1, arrhenius(80)])
+    sd = np.sqrt(squares / (specimens - 2) * (1 + at @ np.linalg.solve(design.T @ design, at)))
+    fit = analyse(trial.data, model=model, interval={"kind": "none"})
+    found = ask(fit, [(0.0, 2.0)], stress={"temperature": 80}, confidence=0.9).failure_time
+    assert np.log(found.upper / found.lower) == pytest.approx(
+        2 * stats.t(specimens - 2).ppf(0.95) * sd, rel=0.05
+    )

@@ -19,6 +19,7 @@ from outlast.engine.methods.hierarchical.schemas import (
     HierarchicalRequest,
     HierarchicalResult,
 )
+from outlast.engine.methods.hierarchical.uncertainty import uncertain_thetas
 from outlast.engine.methods.hierarchical.warnings import estimate_warnings
 from outlast.engine.parameters import Kind
 from outlast.engine.paths import estimation
@@ -124,14 +125,7 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
     def plausible_thetas(self, count: int, random: np.random.Generator) -> Floats:
         if not self.theta.size:
             return np.empty((count, 0))
-        # Near a boundary the normal approximation reaches far beyond where it holds.
-        moves = super().plausible_thetas(count, random) - self.theta
-        p = len(self.problem.basis)
-        variances = np.hstack((np.zeros((count, p)), moves[:, p:])).T
-        moves[:, p:] /= np.maximum(
-            estimation.excursions(self.problem, self.solution.reach, self.theta, variances), 1
-        )[:, None]
-        return np.asarray(self.theta + moves)
+        return uncertain_thetas(self.problem, self.solution, super().plausible_thetas(count, random))
 
     def evidence(self) -> Evidence | None:
         readings = self.data.readings
