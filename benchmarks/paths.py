@@ -11,12 +11,13 @@ import subprocess
 import sys
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 from benchmarks.client import experiment, finished
 from tests.calibration.designs import DEVICE_DEFINITION, DEVICE_MODEL
 from tests.live import live_service
-from tests.support import ISO_CSV, ISO_DEFINITION, ISO_MODEL, SHARED
+from tests.support import ISO_CSV, ISO_DEFINITION, ISO_MODEL, SHARED, analyse, iso_data
 
 DEVICE_B = SHARED / "data" / "device_b.csv"
 POWER = (
@@ -24,6 +25,7 @@ POWER = (
 )
 FORMULA = {"formula": POWER, "response_scale": "log", "random": ISO_MODEL["random"]}
 REPLICATES = 499
+LARGE_STUDY = 400
 
 
 def nlme(name, path):
@@ -40,6 +42,12 @@ def timed(client, path, request, rounds=7):
         record = finished(client, path, {**request, "seed": seed})
         laps.append(time.perf_counter() - began)
     return statistics.median(laps), record
+
+
+def fit_alone(request):
+    """The median seconds in this process, with the search for starts but without the tests of the model."""
+    data = iso_data()
+    return statistics.median(timeit.repeat(lambda: analyse(data, **request), number=1, repeat=7))
 
 
 def report(what, seconds, refits, peer):
@@ -69,31 +77,37 @@ def one_worker(live):
     report("ISO discs, 2,000 replicates", default, 2000, refit)
     written = timed(client, discs, {"model": FORMULA})[0]
     print(f"The same as a formula: {written / default:.2f} times as long")
-    exact = timed(
-        client, discs, {"model": ISO_MODEL, "estimator": "maximum_likelihood", "interval": {"kind": "wald"}}
-    )
-    print(f"Exact likelihood, with its checks: {1e3 * exact[0]:.0f} ms, {exact[0] / fit:.2f} of an nlme fit")
+    request = {"model": ISO_MODEL, "estimator": "maximum_likelihood", "interval": {"kind": "wald"}}
+    for what, seconds in (
+        ("the fit", fit_alone(request)),
+        ("POST to record", timed(client, discs, request)[0]),
+    ):
+        print(f"Exact likelihood, {what}: {1e3 * seconds:.0f} ms, {seconds / fit:.2f} of an nlme fit")
     if DEVICE_B.exists():
         _, peer, height = nlme("device", DEVICE_B)
         request = {"model": DEVICE_MODEL, "interval": {"kind": "bias_corrected", "replicates": 4000}}
         seconds, record = timed(client, experiment(client, DEVICE_DEFINITION, DEVICE_B), request)
         assert abs(record["result"]["fit"]["log_likelihood"] - height) < 0.05
         report("Device-B, 4,000 replicates", seconds, 4000, peer)
-    for experiments in (20, 200):
+    for experiments in (20, LARGE_STUDY):
         seconds = study(client, discs, experiments)
         report(f"Coverage, {experiments} × {REPLICATES}", seconds, experiments * (REPLICATES + 1), refit)
         print(f"  the worker then holds {megabytes(live):.0f} MB")
-    return seconds
+
+
+def speed_up(one, two):
+    """They take three turns each, since the pace of a shared machine drifts."""
+    places = [(live.client, experiment(live.client, ISO_DEFINITION, ISO_CSV)) for live in (one, two)]
+    alone, together = zip(*([study(*place, LARGE_STUDY) for place in places] for _ in range(3)), strict=True)
+    return sum(alone) / sum(together)
 
 
 def main():
     mode = sys.argv[1] if len(sys.argv) > 1 else "local"
-    with tempfile.TemporaryDirectory() as folder:
-        with live_service(Path(folder) / "one", mode, workers=1) as live:
-            alone = one_worker(live)
-        with live_service(Path(folder) / "two", mode, workers=2) as live:
-            together = study(live.client, experiment(live.client, ISO_DEFINITION, ISO_CSV), 200)
-    print(f"Two workers are {alone / together:.2f} times as fast as one")
+    with tempfile.TemporaryDirectory() as folder, live_service(Path(folder) / "one", mode, workers=1) as one:
+        one_worker(one)
+        with live_service(Path(folder) / "two", mode, workers=2) as two:
+            print(f"Two workers are {speed_up(one, two):.2f} times as fast as one")
 
 
 if __name__ == "__main__":
