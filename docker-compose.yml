@@ -35,6 +35,11 @@ services:
   worker:
     <<: *outlast
     command: ["worker", "--workers", "2"]
+    healthcheck:
+      # Workers listen on no port. The brackets keep the check from finding itself.
+      test: ["CMD-SHELL", "grep -qs 'outlast[.]worker' /proc/[0-9]*/cmdline"]
+      interval: 15s
+      start_period: 2m
 
   postgres:
     image: postgres:17

@@ -34,6 +34,7 @@ def test_the_compose_files_commands_run_the_main_job(tmp_path):
             subprocess.run(
                 [sys.executable, *(word.replace("8000", str(live.port)) for word in check)], check=True
             )
+            subprocess.run(SERVICES["worker"]["healthcheck"]["test"][1], shell=True, check=True)
             refused(live.client.get("/v1/jobs"), 401, "key_required")
             live.client.headers["Authorization"] = f"Bearer {secret}"
             assert analysed(live.client, iso_experiment(live.client))["author"] == "admin"
