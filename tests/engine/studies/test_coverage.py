@@ -115,7 +115,9 @@ def test_a_plan_estimates_what_its_truth_pins(method, model):
     records = {"truth": analyse(NOTHING, method=method, model=model)}
     design = [{"specimens": 30, "times": [0, 1, 2, 3]}]
     fields = {"method": "coverage", "truth": "truth", "design": design, "interval": {"kind": "wald"}}
-    row = analyse(NOTHING, records, **fields, experiments=20).result().coverage[0].rows[-1]
+    result = analyse(NOTHING, records, **fields, experiments=20).result()
+    assert result.details.fits == 20
+    row = result.coverage[0].rows[-1]
     assert row.coverage >= 0.75
     assert row.median_width_ratio > 1
     with pytest.raises(Refusal, match="pins every parameter"):

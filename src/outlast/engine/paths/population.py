@@ -37,7 +37,8 @@ class Population:
 
     def specimens(self, normals: Floats) -> Floats:
         """Inputs × (B·N) for N columns of u."""
-        inputs = self.mean[:, :, None] + self.factor @ normals
+        with np.errstate(over="ignore"):
+            inputs = self.mean[:, :, None] + self.factor @ normals
         return np.ascontiguousarray(inputs.transpose(1, 0, 2)).reshape(inputs.shape[1], -1)
 
     def margin(self, inputs: Floats, time: Floats, owner: Integers | None = None) -> Floats:

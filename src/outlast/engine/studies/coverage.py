@@ -75,7 +75,7 @@ class Coverage(Analysis[CoverageRequest]):
         truth.check_question([*study.exposures], request.failure)
         candidates = [
             study._checked(position, candidate, context)
-            for position, candidate in enumerate(request.candidates or [_own_request(truth)])
+            for position, candidate in enumerate(request.candidates or [_own_request(truth, request)])
         ]
         fits, intervals = (
             _fits(request.experiments, candidates),
@@ -267,11 +267,11 @@ def _truth(data: Dataset, request: CoverageRequest, context: Context) -> Fit[Any
     return truth
 
 
-def _own_request(truth: Fit[Any]) -> AnalysisRequest:
-    """The truth's request without its question, an interval of `none`, or pins that are planning values."""
+def _own_request(truth: Fit[Any], study: CoverageRequest) -> AnalysisRequest:
+    """The truth's request without its question, an interval that does not apply, or planning values."""
     request: AnalysisRequest = truth.request
     dropped = set(AnalysisRequest.model_fields) - {"method"}
-    if isinstance(request, IntervalRequest) and request.interval.kind == "none":
+    if isinstance(request, IntervalRequest) and (study.interval or request.interval.kind == "none"):
         dropped.add("interval")
     fields = request.model_dump(exclude=dropped)
     if not truth.theta.size:
