@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -35,6 +36,7 @@ def analyze(*arguments, server=None, **environment):
     )
 
 
+@contextmanager
 def start(tmp_path, *arguments):
     """In a folder of its own, with a proxy that is down and settings that the service must not use."""
     (tmp_path / "temp").mkdir()
@@ -48,7 +50,17 @@ def start(tmp_path, *arguments):
     }
     command = [OUTLAST[0], "-P", *OUTLAST[1:], *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "encoding": "utf-8"}
-    return subprocess.Popen(command, cwd=tmp_path, env=environment, **pipes)
+    # A shell's background job ignores Ctrl-C and passes that on to its children, unless it has a handler.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        process = subprocess.Popen(command, cwd=tmp_path, env=environment, **pipes)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
+    with process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def family_once(process, news):
