@@ -23,6 +23,7 @@ from outlast.engine.paths.linearised import (
     reduce,
 )
 from outlast.engine.paths.matrices import (
+    UNDERFLOW,
     add_product,
     add_scaled,
     assign,
@@ -116,7 +117,7 @@ def _factorise(work: Workspace, move: Move, damping: float) -> bool:
     for c in range(p + 1):
         assign(work.eliminated[c], 1.0, work.gram[c])
         if c < p:
-            move.scale[c] = max(0.5 * move.scale[c], work.gram[c, c], 1e-300)
+            move.scale[c] = max(0.5 * move.scale[c], work.gram[c, c], 1e20 * UNDERFLOW)
             work.eliminated[c, c] += damping * move.scale[c]
     return cholesky(work.eliminated, p + 1, p)
 
@@ -267,6 +268,9 @@ def _iterate(
                 length *= 0.4
         if not accepted:
             break
+    # Far from an optimum the linearised model promises a fit that the paths do not give.
+    if not work.state[VARIANCE] >= squares / len(values):
+        work.state[VARIANCE] = squares / len(values)
     return np.nan
 
 
@@ -297,6 +301,7 @@ def fit_each(
         for a in range(len(move.last_rows)):
             clear(move.last_rows[a])
         clear(move.scale)
+        clear(work.state)
         _add_rows(mixed, beta, work.effects, work.shifts, paths.rows)
         optimum = _iterate(paths, mixed, work, search, move, values[k], beta, tolerance, rounds, held_rounds)
         points.deviance[k] = optimum

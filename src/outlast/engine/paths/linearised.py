@@ -14,7 +14,7 @@ import numpy as np
 from outlast.engine.arrays import Flags, Floats, Integers, zeros
 from outlast.engine.kernel import inner_kernel
 from outlast.engine.paths.elementary import log
-from outlast.engine.paths.matrices import add_product, add_scaled, assign, cholesky, clear, dot
+from outlast.engine.paths.matrices import UNDERFLOW, add_product, add_scaled, assign, cholesky, clear, dot
 from outlast.engine.paths.scatter import BATCH, LOG_ERROR, LOG_TIME, Layout, fill_factor
 from outlast.engine.paths.series import Series, cross_products, whiten
 
@@ -95,7 +95,7 @@ def reduce(mixed: Mixed, work: Workspace) -> None:
     for k in range(q):
         pivot, whole = s[k, k], work.cross[k, k]
         for i in range(n):
-            row[i] = 1 / math.sqrt(pivot[i]) if pivot[i] > 1e-12 * whole[i] else 0.0
+            row[i] = 1 / math.sqrt(pivot[i]) if pivot[i] > 1e-12 * whole[i] + UNDERFLOW else 0.0
         for a in range(k, m + 1):
             entries = s[a, k]
             for i in range(n):

@@ -5,6 +5,9 @@ import math
 from outlast.engine.arrays import Floats
 from outlast.engine.kernel import inner_kernel
 
+UNDERFLOW = 1e-280
+"""A sum of squares below this may have lost its digits, and counts as zero."""
+
 
 @inner_kernel
 def cholesky(a: Floats, size: int, pivots: int) -> bool:
@@ -21,7 +24,7 @@ def cholesky(a: Floats, size: int, pivots: int) -> bool:
                 total -= a[i, k] * a[j, k]
             a[i, j] = total
         if j < pivots:
-            usable = a[j, j] > 1e-14 * diagonal
+            usable = a[j, j] > 1e-14 * diagonal + UNDERFLOW
             regular = regular and usable
             inverse = 1 / math.sqrt(a[j, j]) if usable else 0.0
             for i in range(j, size):

@@ -51,6 +51,16 @@ class Shape:
         graph, node = self.graph()
         return [name for name in self.parameters if graph.derivative(node, graph.input(name)) == graph.one]
 
+    def linear(self, candidates: list[str]) -> list[str]:
+        """Those of `candidates`, taken in order, in all of which at once the path is linear."""
+        graph, node = self.graph()
+        chosen: list[str] = []
+        for name in candidates:
+            slope = graph.derivative(node, graph.input(name))
+            if not {name, *chosen} & {graph.names.get(each) for each in graph.needed([slope])}:
+                chosen.append(name)
+        return chosen
+
 
 @lru_cache(maxsize=256)
 def shape_of(path: str, text: str | None, sign: float, stresses: tuple[str, ...]) -> Shape:

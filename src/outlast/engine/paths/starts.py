@@ -3,8 +3,8 @@
 import numpy as np
 
 from outlast.engine.analysis import Pulse
-from outlast.engine.arrays import Floats, stream
-from outlast.engine.paths import tape
+from outlast.engine.arrays import Floats
+from outlast.engine.paths import formula_guesses, tape
 from outlast.engine.paths.catalogue import PATHS, Sketch
 from outlast.engine.paths.lindstrom_bates import Points
 from outlast.engine.paths.problem import NOISE_FLOOR, Problem
@@ -17,7 +17,6 @@ _ROUNDS = 400
 _HELD_ROUNDS = 40
 _SAME_DEVIANCE = 1e-3
 _LINEARISATION_ERROR = 10.0
-_FORMULA_TRIES = 60
 _AGREEMENTS = 3
 _MANY_READINGS = 20_000
 
@@ -122,16 +121,16 @@ def locations_near(problem: Problem, rows: Floats) -> Floats:
 def _guesses(problem: Problem, values: Floats) -> list[Floats]:
     structure, given = problem.structure, problem.structure.model.start
     free = structure.free_locations
-    guesses = _path_guesses(problem, values) if structure.reactions else _formula_guesses(len(free), values)
+    if not structure.reactions:
+        return formula_guesses.guesses(problem, values)
+    guesses = _path_guesses(problem, values)
     if not given.keys() & set(free):
         return guesses
     # A partial start is completed by each guess in turn.
     completed = [
         np.array([given.get(name, each) for name, each in zip(free, guess, strict=True)]) for guess in guesses
     ]
-    if given.keys() >= set(free):
-        return completed[:1] + (guesses if structure.reactions else [])
-    return completed + (guesses if structure.reactions else [])
+    return (completed[:1] if given.keys() >= set(free) else completed) + guesses
 
 
 def _path_guesses(problem: Problem, values: Floats) -> list[Floats]:
@@ -151,15 +150,6 @@ def _path_guesses(problem: Problem, values: Floats) -> list[Floats]:
             rows[row] = exponent
         guesses.append(locations_near(problem, rows))
     return guesses
-
-
-def _formula_guesses(count: int, values: Floats) -> list[Floats]:
-    """Nothing is known of a formula's parameters, so try all orders of size, and the values' own."""
-    random = stream(0, 0)
-    sizes = np.array([0.0, 1.0, 1.0, 0.5, 0.1, 0.01, 1e-4, 10.0, values.mean(), values.std()])
-    signs = random.choice([1.0, 1.0, -1.0], (_FORMULA_TRIES, count))
-    drawn = signs * random.choice(sizes, (_FORMULA_TRIES, count))
-    return [np.full(count, size) for size in (1.0, 0.1, 0.0, 1e-3)] + list(drawn)
 
 
 def _pooled_fits(problem: Problem, values: Floats, guesses: list[Floats]) -> tuple[list[Floats], float]:
