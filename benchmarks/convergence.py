@@ -12,6 +12,7 @@ import numpy as np
 
 from tests.calibration.path_studies import unconverged
 from tests.engine.random_experiments import arrhenius, awkward_experiment
+from tests.engine.random_formulas import formula_in_any_units
 
 FIRST_ORDER = "exp(log_amplitude{0}) * (1 - exp(-exp(log_rate{0} + energy{0} * heat) * time))"
 RATE = "exp(log_rate + energy * heat)"
@@ -59,14 +60,12 @@ def nlme_converges(seed, path):
 
 def main():
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 300
-    faults = unconverged(count)
-    print(
-        f"Outlast, from its own starts: {count - len(faults)} of {count}. The others, by seed: {faults}",
-        flush=True,
-    )
+    for name, draw in (("formulas", formula_in_any_units), ("built-in paths", awkward_experiment)):
+        faults = unconverged(count, draw)
+        print(f"Outlast, {name}: {count - len(faults)} of {count}. The others, by seed: {faults}", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         converged = sum(nlme_converges(seed, Path(folder) / "rows.csv") for seed in range(count))
-    print(f"nlme, from the true values:   {converged} of {count}")
+    print(f"nlme, from the true values: {converged} of {count}")
 
 
 if __name__ == "__main__":

@@ -44,11 +44,11 @@ def false_alarms(experiments):
     return {code: found[code] / experiments for code in FINDINGS}
 
 
-def unconverged(experiments):
+def unconverged(experiments, draw=awkward_experiment):
     """The seeds whose automatic fit was refused, or was worse than one started at the truth, and why."""
     faults = {}
     for seed in range(experiments):
-        found, from_truth = convergence(awkward_experiment(seed))
+        found, from_truth = convergence(draw(seed))
         if isinstance(found, Refusal):
             faults[seed] = found.code
         elif found < from_truth - 0.01:

@@ -95,6 +95,12 @@ def formula_experiment(curve, length, size, seed=0):
     )
     stress = np.array(list(stresses.values())).reshape(-1, len(time)).T
     readings = Readings.from_rows([f"s{each}" for each in specimen], time, values, stress)
-    model = {"formula": formula, "random": list(spreads)}
+    model = {"path": "formula", "formula": formula, "random": list(spreads)}
     truth = {name: float(value) for name, value in truth.items()}
     return FormulaExperiment(Dataset.of(definition, readings=readings), model, truth)
+
+
+def formula_in_any_units(seed):
+    """Each curve in turn, in a test of length 10⁻² to 10⁸ with values of size 10⁻⁶ to 10⁶."""
+    length, size = 10 ** np.random.default_rng([seed, 1]).uniform([-2, -6], [8, 6])
+    return formula_experiment(list(CURVES)[seed % len(CURVES)], length, size, seed)

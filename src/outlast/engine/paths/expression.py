@@ -83,6 +83,16 @@ class Graph:
             left, right = sorted((left, right))
         if op == Op.DIVIDE and left == self.zero:
             return self.zero
+        return self._accurate(op, left, right)
+
+    def _accurate(self, op: Op, left: int, right: int) -> int:
+        """1 − exp(x), exp(x) − 1 and ln(1 + x) as written lose the digits of a small x."""
+        if op == Op.SUBTRACT and left == self.one and self.nodes[right][0] == Op.EXP:
+            return self.negate(self.apply(Op.EXPM1, self.nodes[right][1]))
+        if op == Op.SUBTRACT and right == self.one and self.nodes[left][0] == Op.EXP:
+            return self.apply(Op.EXPM1, self.nodes[left][1])
+        if op == Op.LOG and self.nodes[left][:2] == (Op.ADD, self.one):
+            return self.apply(Op.LOG1P, self.nodes[left][2])
         return self._node((op, left, right), op, left, right)
 
     def add(self, left: int, right: int) -> int:
@@ -139,6 +149,21 @@ class Graph:
             else:
                 slopes[node] = self._chain(node, slopes[left], slopes[right])
         return slopes[output]
+
+    def rounding(self, output: int) -> int:
+        """A first-order bound on the rounding error of `output`, in units of the machine's precision."""
+        errors = {-1: self.zero}
+        for node in self.needed([output]):
+            _, left, right = self.nodes[node]
+            errors[node] = self.zero
+            if left >= 0:
+                inherited = (
+                    self._chain(node, errors[left], self.zero),
+                    self._chain(node, self.zero, errors[right]),
+                )
+                for part in (node, *inherited):
+                    errors[node] = self.add(errors[node], self.apply(Op.MAXIMUM, part, self.negate(part)))
+        return errors[output]
 
     def _chain(self, node: int, left_slope: int, right_slope: int) -> int:
         op, left, right = self.nodes[node]

@@ -1,5 +1,6 @@
 """A path as tapes: its value, its derivatives, and its margin past a threshold."""
 
+import sys
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -75,6 +76,13 @@ def path_tape(shape: Shape, inputs: tuple[str, ...], varying: int) -> Tape:
     graph, node = shape.graph()
     slopes = [graph.derivative(node, graph.input(name)) for name in inputs[:varying]]
     return record(graph, [*slopes, node], list(inputs))
+
+
+@lru_cache(maxsize=256)
+def rounding_tape(shape: Shape, inputs: tuple[str, ...]) -> Tape:
+    graph, node = shape.graph()
+    error = graph.multiply(graph.constant(sys.float_info.epsilon), graph.rounding(node))
+    return record(graph, [error], list(inputs))
 
 
 @lru_cache(maxsize=256)

@@ -9,6 +9,7 @@ from outlast.engine.paths.catalogue import PATHS, Sketch
 from outlast.engine.paths.lindstrom_bates import Points
 from outlast.engine.paths.problem import NOISE_FLOOR, Problem
 from outlast.engine.paths.scatter import BATCH, LOG_ERROR, Scatter, scatter_of, slots_of
+from outlast.engine.paths.shape import rounding_tape
 from outlast.engine.paths.structure import Structure, means_from
 from outlast.engine.refusal import Refusal
 
@@ -183,11 +184,24 @@ def _deviance(attempt: Points) -> float:
     return float(attempt.deviance[0]) if np.isfinite(attempt.deviance[0]) else np.inf
 
 
+def _rounded(problem: Problem, attempt: Points) -> bool:
+    """Where a formula's large terms cancel, their rounding can pass for a better fit than any true one."""
+    structure, series = problem.structure, problem.series
+    if structure.reactions:
+        return False
+    rows = problem.rows(attempt.beta @ problem.basis.T, attempt.effects, attempt.shifts)[0]
+    bound = rounding_tape(structure.shape, tuple(structure.rows))
+    rounding = tape.evaluate(bound, rows, series.time, series.owner)
+    # A large level is rounded in any formula, so it is allowed its last three digits.
+    allowed = NOISE_FLOOR * np.ptp(problem.values) + 1e-13 * problem.value_size
+    return bool((rounding[np.isfinite(rounding)] > allowed).any())
+
+
 def checked(problem: Problem, values: Floats, attempts: list[Points]) -> Points:
     """The best of the attempts, or the reason why none will do."""
-    best = min(map(_deviance, attempts))
-    # Among equals the first is taken, so that rounding never decides.
-    points = next(each for each in attempts if _deviance(each) <= best + 1e-6)
+    # An end lost in rounding is no answer, but it shows that a far worse one is no optimum.
+    bar = min(map(_deviance, attempts)) + _LINEARISATION_ERROR
+    sound = [each for each in attempts if _deviance(each) < bar and not _rounded(problem, each)]
     errors = np.exp([attempt.slots[0, LOG_ERROR] for attempt in attempts])
     if (
         not problem.structure.layout.pinned[LOG_ERROR]
@@ -198,7 +212,7 @@ def checked(problem: Problem, values: Floats, attempts: list[Points]) -> Points:
             "Send readings as they were measured, or pin `sd.error` with `fixed`."
         )
         raise Refusal("no_noise", detail, "model")
-    if not np.isfinite(best):
+    if not sound:
         advice = "Try a simpler path or fewer random effects"
         if not problem.structure.reactions:
             advice = "Give `start` values, write a factor b that varies between specimens as exp(log_b)"
@@ -207,7 +221,9 @@ def checked(problem: Problem, values: Floats, attempts: list[Points]) -> Points:
             f"the readings do not determine all its parameters. {advice}, or pin a parameter with `fixed`."
         )
         raise Refusal("not_converged", detail, "model")
-    return _fastest_first(problem, values, points)
+    best = min(map(_deviance, sound))
+    # Among equals the first is taken, so that rounding never decides.
+    return _fastest_first(problem, values, next(each for each in sound if _deviance(each) <= best + 1e-6))
 
 
 def _fastest_first(problem: Problem, values: Floats, points: Points) -> Points:
