@@ -63,7 +63,7 @@ def _screen(
     slope_tape = path_tape(structure.shape, names, len(linear))
     columns = tape.evaluate(slope_tape, inputs, np.tile(series.time[sample], count))
     columns = columns.reshape(len(linear) + 1, count, -1).transpose(1, 0, 2)
-    defined = (np.abs(columns) < 1e100).all(axis=(1, 2))
+    defined = np.abs(columns).max(axis=(1, 2)) < 1e100
     columns[~defined] = 0.0
     slopes, residuals = columns[:, :-1], values[sample] - columns[:, -1]
     size = np.maximum(np.linalg.norm(slopes, axis=2, keepdims=True), 1e-100)
