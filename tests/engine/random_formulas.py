@@ -77,9 +77,10 @@ class FormulaExperiment(NamedTuple):
     truth: dict
 
 
-def formula_experiment(curve, length, size, seed=0):
+def formula_experiment(curve, length, size, seed=0, varying=None):
     """Fifteen specimens read eleven times, with noise of 1% of `size`."""
     formula, truth, spreads = CURVES[curve](length, size)
+    spreads = {name: spreads[name] for name in varying or spreads}
     random = np.random.default_rng(seed)
     specimen, time = np.repeat(np.arange(15), 11), np.tile(np.linspace(0, length, 11), 15)
     stresses = {"temperature": 60.0 + 20 * (specimen % 3)} if "temperature" in formula else {}

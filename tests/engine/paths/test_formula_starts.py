@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 
+from outlast.engine.arrays import stream
 from outlast.engine.data import Dataset, Readings
 from outlast.engine.definition import Definition
+from outlast.engine.paths import formula_guesses
 from outlast.engine.paths.shape import shape_of
 from outlast.engine.refusal import Refusal
 from tests.engine.random_experiments import convergence
@@ -85,3 +87,11 @@ def test_rounding_is_never_taken_for_a_better_fit(formula, seed):
         assert found.code == "not_converged"
     else:
         assert found == pytest.approx(straight, abs=0.01)
+
+
+@pytest.mark.parametrize("search", [4, 7, 22, 34, 43, 79])
+@pytest.mark.parametrize("varying", ["a", "b"])
+def test_whatever_the_guesses_the_right_one_of_two_like_terms_varies(monkeypatch, varying, search):
+    monkeypatch.setattr(formula_guesses, "stream", lambda *_: stream(search, 0))
+    found, from_truth = convergence(formula_experiment("two_decays", 3e7, 1e6, search, varying=[varying]))
+    assert found == pytest.approx(from_truth, abs=0.01)

@@ -32,18 +32,28 @@ def best_fit(problem: Problem, values: Floats, pulse: Pulse) -> Points:
     # Pooling can mislead where specimens differ much, so the guesses themselves are tried too.
     starts = [*pooled, *guesses[:5]]
     attempts: list[Points] = []
+    best = np.inf
     for spread in (2.0, 20.0, 0.2):
         for theta in starts:
             pulse(0)
-            attempts.append(fit_from(problem, values, theta, spread))
+            attempt = fit_from(problem, values, theta, spread)
+            if not problem.structure.reactions and _deviance(attempt) < best - same:
+                attempt = _confirmed(problem, values, attempt, spread)
+            attempts.append(attempt)
             # The pooled model is a special case, so an end that is worse than it is no optimum.
             if _deviance(attempts[-1]) > pooled_deviance + _LINEARISATION_ERROR:
                 attempts[-1].deviance[0] = np.nan
-            best = min(_deviance(attempt) for attempt in attempts)
-            agreeing = sum(_deviance(attempt) < best + same for attempt in attempts)
+            best = min(map(_deviance, attempts))
+            agreeing = sum(_deviance(each) < best + same for each in attempts)
             if agreeing >= wanted and len(attempts) >= len(pooled):
                 return checked(problem, values, attempts)
     return checked(problem, values, attempts)
+
+
+def _confirmed(problem: Problem, values: Floats, attempt: Points, spread: float) -> Points:
+    """A formula's guess can be so far out that its damping stalls the fit just short of the optimum."""
+    again = fit_from(problem, values, problem.basis @ attempt.beta[0], spread)
+    return again if _deviance(again) < _deviance(attempt) + _LINEARISATION_ERROR else attempt
 
 
 def fit_from(
@@ -69,6 +79,8 @@ def first_variances(problem: Problem, values: Floats, theta: Floats, spread: flo
     largest = np.array([0.5 if row in structure.logarithmic_rows else np.inf for row in range(q)])
     if structure.exponent in structure.random:
         largest[:] = np.inf
+    # Clipped, so that a hopeless guess fails in the fit and not by overflow here.
+    factor = np.clip(factor, -1e100, 1e100)
     factor /= np.maximum(np.linalg.norm(factor, axis=1) / largest, 1)[:, None]
     gaps = series.gap[np.isfinite(series.gap) & (series.gap > 0)]
     correlation_time = np.array([np.median(gaps) / 2 if gaps.size else 1.0])
@@ -177,7 +189,12 @@ def _pooled_fits(problem: Problem, values: Floats, guesses: list[Floats]) -> tup
             distinct.append(int(index))
     nested = fixed == structure.model.fixed
     deviance = float(np.fmin.reduce(points.deviance, initial=np.inf)) if nested else np.inf
-    return [pooled.basis @ points.beta[index] for index in distinct[:3]], deviance
+    thetas = points.beta @ pooled.basis.T
+    fits = [pooled.basis @ points.beta[index] for index in distinct[:3]]
+    if fits and not structure.reactions:
+        gaps = (points.slots[:, LOG_ERROR] - points.slots[distinct[0], LOG_ERROR]) * len(values)
+        fits += formula_guesses.mirror_images(problem, fits[0], thetas[gaps <= _SAME_DEVIANCE])
+    return fits, deviance
 
 
 def _deviance(attempt: Points) -> float:
