@@ -1,11 +1,10 @@
 """Experiments drawn from well-known curves, in any units of time and value."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from outlast.engine.data import Dataset, Readings
 from outlast.engine.definition import Definition
+from tests.engine.random_experiments import Experiment
 
 ARRHENIUS = "exp(r - energy * 11604.518 / (temperature + 273.15))"
 
@@ -71,12 +70,6 @@ CURVES = {
 _FUNCTIONS = {"exp": np.exp, "log1p": np.log1p, "max": np.maximum}
 
 
-class FormulaExperiment(NamedTuple):
-    data: Dataset
-    model: dict
-    truth: dict
-
-
 def formula_experiment(curve, length, size, seed=0, varying=None):
     """Fifteen specimens read eleven times, with noise of 1% of `size`."""
     formula, truth, spreads = CURVES[curve](length, size)
@@ -98,7 +91,7 @@ def formula_experiment(curve, length, size, seed=0, varying=None):
     readings = Readings.from_rows([f"s{each}" for each in specimen], time, values, stress)
     model = {"path": "formula", "formula": formula, "random": list(spreads)}
     truth = {name: float(value) for name, value in truth.items()}
-    return FormulaExperiment(Dataset.of(definition, readings=readings), model, truth)
+    return Experiment(Dataset.of(definition, readings=readings), model, truth)
 
 
 def formula_in_any_units(seed):

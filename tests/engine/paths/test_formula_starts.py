@@ -9,8 +9,8 @@ from outlast.engine.definition import Definition
 from outlast.engine.paths import formula_guesses
 from outlast.engine.paths.shape import shape_of
 from outlast.engine.refusal import Refusal
-from tests.engine.random_experiments import convergence
-from tests.engine.random_formulas import CURVES, FormulaExperiment, formula_experiment
+from tests.engine.random_experiments import Experiment, convergence
+from tests.engine.random_formulas import CURVES, formula_experiment
 
 
 @pytest.mark.parametrize(("length", "size", "seed"), [(0.05, 1e-5, 0), (0.05, 0.01, 1), (3e7, 1e6, 2)])
@@ -53,7 +53,7 @@ def fit_to_a_rising_slope(formula, seed):
     readings = Readings.from_rows([f"s{each}" for each in specimen], time, values, np.empty((len(time), 0)))
     data = Dataset.of(Definition(failure={"threshold": 3, "direction": "above"}), readings=readings)
     model = {"path": "formula", "formula": formula, "random": []}
-    found, _ = convergence(FormulaExperiment(data, model, {"c": 1.0, "a": 1.0, "r": -7.0}))
+    found, _ = convergence(Experiment(data, model, {"c": 1.0, "a": 1.0, "r": -7.0}))
     variance = np.mean((values - np.polyval(np.polyfit(time, values, 1), time)) ** 2)
     return found, -len(time) / 2 * (np.log(2 * np.pi * variance) + 1)
 

@@ -110,6 +110,9 @@ class Graph:
     def negate(self, node: int) -> int:
         return self.subtract(self.zero, node)
 
+    def absolute(self, node: int) -> int:
+        return self.apply(Op.MAXIMUM, node, self.negate(node))
+
     def power(self, base: int, exponent: int) -> int:
         """A whole power takes any base. Any other needs one that is not negative, and is 0 at 0."""
         whole = self.constants.get(exponent, 0.5)
@@ -162,7 +165,7 @@ class Graph:
                     self._chain(node, self.zero, errors[right]),
                 )
                 for part in (node, *inherited):
-                    errors[node] = self.add(errors[node], self.apply(Op.MAXIMUM, part, self.negate(part)))
+                    errors[node] = self.add(errors[node], self.absolute(part))
         return errors[output]
 
     def _chain(self, node: int, left_slope: int, right_slope: int) -> int:

@@ -29,7 +29,7 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., int]]] = {
     "log10": (1, lambda graph, x: graph.divide(graph.apply(Op.LOG, x), graph.constant(math.log(10)))),
     "log2": (1, lambda graph, x: graph.divide(graph.apply(Op.LOG, x), graph.constant(math.log(2)))),
     "tan": (1, lambda graph, x: graph.divide(graph.apply(Op.SIN, x), graph.apply(Op.COS, x))),
-    "abs": (1, lambda graph, x: graph.apply(Op.MAXIMUM, x, graph.negate(x))),
+    "abs": (1, Graph.absolute),
     "max": (2, _direct(Op.MAXIMUM)),
     "min": (2, lambda graph, x, y: graph.negate(graph.apply(Op.MAXIMUM, graph.negate(x), graph.negate(y)))),
     "pow": (2, Graph.power),

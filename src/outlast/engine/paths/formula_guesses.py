@@ -56,23 +56,20 @@ def mirror_images(problem: Problem, best: Floats, equals: Floats) -> list[Floats
 
     Two terms of one form can change places in a pooled fit, which cannot tell which of them varies.
     """
-    structure, series = problem.structure, problem.series
 
     def bends(theta: Floats) -> Floats:
-        rows = means_from(problem.design, theta[None, :])[0]
-        slopes = tape.evaluate(structure.slope_tape, rows, series.time, series.owner)
-        slopes = np.clip(np.nan_to_num(slopes[: len(structure.random)]), -1e100, 1e100)
+        slopes = problem.mean_columns(theta)[: len(problem.structure.random)]
         return np.asarray(slopes / np.maximum(np.linalg.norm(slopes, axis=1, keepdims=True), 1e-100))
 
     seen = [bends(best)]
     images: list[Floats] = []
     for theta in equals:
         own = bends(theta)
-        if len(images) < _MIRROR_IMAGES and all(
-            (np.abs((own * other).sum(axis=1)) < 0.999).any() for other in seen
-        ):
+        if all((np.abs((own * other).sum(axis=1)) < 0.999).any() for other in seen):
             seen.append(own)
             images.append(theta)
+        if len(images) == _MIRROR_IMAGES:
+            break
     return images
 
 

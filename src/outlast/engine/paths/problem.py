@@ -99,6 +99,12 @@ class Problem:
         values = tape.evaluate(self.structure.value_tape, stacked, np.tile(self.series.time, count), owner)
         return values.reshape(count, -1)
 
+    def mean_columns(self, theta: Floats) -> Floats:
+        """The slopes and then the value of the paths without effects, kept finite for any guess."""
+        rows = means_from(self.design, theta[None, :])[0]
+        columns = tape.evaluate(self.structure.slope_tape, rows, self.series.time, self.series.owner)
+        return np.asarray(np.clip(np.nan_to_num(columns), -1e100, 1e100))
+
     def simulate(self, theta: Floats, streams: list[np.random.Generator]) -> Simulated:
         scatter = self.structure.scatter(theta[None, :])
         q, n = len(self.structure.random), self.specimens

@@ -41,8 +41,8 @@ def best_fit(problem: Problem, values: Floats, pulse: Pulse) -> Points:
                 attempt = _confirmed(problem, values, attempt, spread)
             attempts.append(attempt)
             # The pooled model is a special case, so an end that is worse than it is no optimum.
-            if _deviance(attempts[-1]) > pooled_deviance + _LINEARISATION_ERROR:
-                attempts[-1].deviance[0] = np.nan
+            if _deviance(attempt) > pooled_deviance + _LINEARISATION_ERROR:
+                attempt.deviance[0] = np.nan
             best = min(map(_deviance, attempts))
             agreeing = sum(_deviance(each) < best + same for each in attempts)
             if agreeing >= wanted and len(attempts) >= len(pooled):
@@ -68,9 +68,7 @@ def fit_from(
 def first_variances(problem: Problem, values: Floats, theta: Floats, spread: float) -> tuple[Floats, Floats]:
     """Slots to start from, and the size at which each begins to matter."""
     structure, series, layout = problem.structure, problem.series, problem.structure.layout
-    q, rows = layout.size, means_from(problem.design, theta[None, :])[0]
-    columns = tape.evaluate(structure.slope_tape, rows, series.time, series.owner)
-    columns = np.clip(np.nan_to_num(columns), -1e100, 1e100)
+    q, columns = layout.size, problem.mean_columns(theta)
     error = max(float(np.sqrt(np.mean((values - columns[-1]) ** 2))), NOISE_FLOOR * problem.value_size)
     information = columns[:q] @ columns[:q].T / problem.specimens
     size = np.sqrt(np.maximum(np.diag(information), 1e-200))
@@ -189,11 +187,11 @@ def _pooled_fits(problem: Problem, values: Floats, guesses: list[Floats]) -> tup
             distinct.append(int(index))
     nested = fixed == structure.model.fixed
     deviance = float(np.fmin.reduce(points.deviance, initial=np.inf)) if nested else np.inf
-    thetas = points.beta @ pooled.basis.T
     fits = [pooled.basis @ points.beta[index] for index in distinct[:3]]
     if fits and not structure.reactions:
         gaps = (points.slots[:, LOG_ERROR] - points.slots[distinct[0], LOG_ERROR]) * len(values)
-        fits += formula_guesses.mirror_images(problem, fits[0], thetas[gaps <= _SAME_DEVIANCE])
+        equals = points.beta[gaps <= _SAME_DEVIANCE] @ pooled.basis.T
+        fits += formula_guesses.mirror_images(problem, fits[0], equals)
     return fits, deviance
 
 
