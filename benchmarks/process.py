@@ -10,8 +10,8 @@ from scipy import optimize
 
 from outlast.engine import runner
 from outlast.engine.analysis import no_pulse
-from outlast.engine.arrays import stream
-from outlast.engine.requests import Question
+from outlast.engine.numerics.arrays import stream
+from outlast.engine.schemas.requests import Question
 from tests.engine.methods.process import simulated
 from tests.engine.methods.process.simulated import LED_CUT, LED_MODEL
 

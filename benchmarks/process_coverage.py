@@ -9,8 +9,8 @@ import sys
 import numpy as np
 
 from outlast.engine import runner
-from outlast.engine.data import Dataset
-from outlast.engine.requests import Question
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.schemas.requests import Question
 from tests.engine.methods.process import simulated
 from tests.engine.methods.process.simulated import LED, LED_CUT, LED_MODEL, LED_TRUTH
 

@@ -15,16 +15,16 @@ import psutil
 import pytest
 from sqlalchemy import update
 
-from outlast.engine.requests import AnalysisRequest
+from outlast.engine.schemas.requests import AnalysisRequest
 from outlast.service.context import Service
 from outlast.service.experiments.operations import create_experiment
 from outlast.service.experiments.schemas import NewExperiment
 from outlast.service.jobs import queue
+from outlast.service.jobs.broker import TASK, celery_app
 from outlast.service.jobs.operations import add_job
 from outlast.service.settings import Settings
 from outlast.service.store.migrate import migrate
 from outlast.service.store.tables import experiments
-from outlast.service.workers.broker import TASK, celery_app
 from tests.faults.servers import PostgreSQL, Redis, Server, own
 
 SHARDS, TIMED = 10_000, 200

@@ -14,8 +14,8 @@ import httpx
 import numpy as np
 import psutil
 
+from tests.files.samples import with_member, xlsx
 from tests.live import live_service
-from tests.service.files.samples import with_member, xlsx
 from tests.support import ISO_DEFINITION
 
 MEGABYTE = 2**20

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from outlast.engine.data import LIFETIME_STATUS, READING_STATUS, Dataset, Lifetimes, Readings
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import LIFETIME_STATUS, READING_STATUS, Dataset, Lifetimes, Readings
+from outlast.engine.experiment.definition import Definition
 from outlast.engine.refusal import Refusal
 from tests.support import DATA, ISO_DEFINITION, REPOSITORY, load, result_of
 

@@ -11,8 +11,8 @@ from pydantic import TypeAdapter
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context
-from outlast.engine.data import LIFETIME_STATUS, READING_STATUS, Dataset, Lifetimes, Readings
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import LIFETIME_STATUS, READING_STATUS, Dataset, Lifetimes, Readings
+from outlast.engine.experiment.definition import Definition
 
 REPOSITORY = Path(__file__).parent.parent
 DATA = REPOSITORY / "tests" / "data"

@@ -4,11 +4,11 @@ from collections import Counter
 
 import numpy as np
 
-from outlast.engine.arrays import stream
-from outlast.engine.data import Dataset
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.numerics.arrays import stream
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import RemainingLifeRequest
+from outlast.engine.schemas.requests import RemainingLifeRequest
 from tests.calibration.designs import CHAMBER_MODEL, CHAMBERS
 from tests.engine.random_experiments import CURVES, arrhenius, awkward_experiment, convergence, experiment
 from tests.support import ISO_MODEL, analyse, iso_data, result_of

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.definition import Definition
-from outlast.engine.life import Exposure, Target
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.inference.life import Exposure, Target
 from outlast.engine.refusal import Refusal
 from tests.engine.methods.bayesian.support import (
     distribution,

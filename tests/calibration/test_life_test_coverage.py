@@ -5,9 +5,9 @@ import pytest
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context, no_pulse
-from outlast.engine.arrays import stream
-from outlast.engine.data import Dataset
-from outlast.engine.life import Exposure, Target
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.numerics.arrays import stream
 from tests.life_data import annex_b, lifetimes
 from tests.support import analyse, parse
 

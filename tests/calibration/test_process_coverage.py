@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from outlast.engine import runner
-from outlast.engine.requests import Question
+from outlast.engine.schemas.requests import Question
 from tests.engine.methods.process.field import CASES, held_and_widths
 from tests.engine.methods.process.simulated import fit, oven_data, pinned
 

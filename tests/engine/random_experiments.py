@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.definition import Definition
-from outlast.engine.paths.estimation import estimate
-from outlast.engine.paths.model import PathModel
-from outlast.engine.paths.problem import Problem
-from outlast.engine.paths.structure import Structure
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.paths.estimation.estimators import estimate
+from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.model.request import PathModel
+from outlast.engine.paths.model.structure import Structure
 from outlast.engine.refusal import Refusal
 
 TEMPERATURES = (60.0, 80.0, 100.0)

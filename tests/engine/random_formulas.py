@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Definition
 from tests.engine.random_experiments import Experiment
 
 ARRHENIUS = "exp(r - energy * 11604.518 / (temperature + 273.15))"

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import httpx
 
-from outlast.engine.data import Dataset, Lifetimes, Readings
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import Dataset, Lifetimes, Readings
+from outlast.engine.experiment.definition import Definition
 from tests.service.support import HOT, QUICK, ok
 from tests.support import ISO_CSV, ISO_DEFINITION, iso_data, result_of
 from tests.workloads import MAIN, long_bootstrap, result_of_long_bootstrap

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from outlast.engine.data import CENSORED, FAILED, INTERVAL, Dataset
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset
 from tests.life_data import FROM_R, life_test, lifetimes, limits, simulated
 from tests.support import case_data, codes
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from outlast.engine.data import Dataset
+from outlast.engine.experiment.data import Dataset
 from tests.engine.methods.process import simulated
 from tests.engine.methods.process.simulated import LED, LED_CUT, LED_MODEL, LED_TRUTH, PROCESSES
 from tests.support import case_data, codes, load, result_of, shared

@@ -15,7 +15,7 @@ from alembic.config import Config
 from sqlalchemy import MetaData, func, insert, select
 from starlette.testclient import TestClient
 
-from outlast.engine import arrays
+from outlast.engine.numerics import arrays
 from outlast.service.context import Service
 from outlast.service.settings import Settings
 from outlast.service.store.database import FILE_NAME, Database

@@ -1,8 +1,8 @@
 import pytest
 
-from outlast.service import idempotency
 from outlast.service.data import operations
 from outlast.service.keys.operations import create_key
+from outlast.service.web import idempotency
 from tests.service.support import HOT, QUICK, iso_experiment, new_experiment, ok, refused
 
 KEY = {"Idempotency-Key": "run 7"}

@@ -14,11 +14,11 @@ from outlast.engine import runner
 from outlast.engine.analysis import Analysis
 from outlast.engine.refusal import Refusal
 from outlast.service.jobs import queue, routes, sweeper, waiting
+from outlast.service.jobs.broker import Broker
 from outlast.service.jobs.sweeper import Sweeper
 from outlast.service.settings import Settings
 from outlast.service.store import tables
 from outlast.service.store.database import storage_full
-from outlast.service.workers.broker import Broker
 from outlast.worker import steps
 from outlast.worker.lease import Lease
 from tests.live import free_port, wait_until

@@ -6,8 +6,8 @@ from sqlalchemy import select
 
 from outlast.service.keys.access import KEY_COOKIE
 from outlast.service.keys.operations import create_key, revoke_key
-from outlast.service.problems import SetupError
 from outlast.service.store.tables import keys
+from outlast.service.web.problems import SetupError
 from tests.service.support import analysed, iso_experiment, ok, refused
 
 ON_SQLITE = pytest.mark.parametrize("backend", ["sqlite"])

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from outlast.engine import runner
 from outlast.engine.methods import METHODS
-from outlast.engine.requests import Question
+from outlast.engine.schemas.requests import Question
 from tests.service.support import analysed, finished, ok, submit
 from tests.support import parse
 

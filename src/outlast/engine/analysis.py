@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
-from outlast.engine.arrays import Bundle
-from outlast.engine.charts.chart import Charts
-from outlast.engine.data import Dataset
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.numerics.arrays import Bundle
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import AnalysisRequest, Question, RemainingLifeRequest
-from outlast.engine.results import Prediction, RemainingLife, Result, Table
+from outlast.engine.schemas.charts import Charts
+from outlast.engine.schemas.requests import AnalysisRequest, Question, RemainingLifeRequest
+from outlast.engine.schemas.results import Prediction, RemainingLife, Result, Table
 
 RequestType = TypeVar("RequestType", bound=AnalysisRequest)
 

@@ -10,14 +10,14 @@ import numpy as np
 from pydantic import Discriminator, Tag
 
 from outlast.engine.analysis import Analysis, Context
-from outlast.engine.arrays import Bundle
-from outlast.engine.data import Dataset
-from outlast.engine.exclusion import without_excluded
-from outlast.engine.questions import exposures_of
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.exclusion import without_excluded
+from outlast.engine.experiment.unit_checks import check_units, unit_warnings
+from outlast.engine.numerics.arrays import Bundle
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import AnalysisRequest, IntervalRequest
-from outlast.engine.results import Result
-from outlast.engine.unit_checks import check_units, unit_warnings
+from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest
+from outlast.engine.schemas.results import Result
+from outlast.engine.stress.profiles import exposures_of
 
 
 @dataclass(frozen=True)

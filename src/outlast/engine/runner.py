@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 
 from outlast.engine.analysis import Analysis, Context, no_pulse
-from outlast.engine.data import Dataset
 from outlast.engine.dispatch import Dispatcher, conclude
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.unit_checks import check_units
 from outlast.engine.methods import METHODS
-from outlast.engine.questions import exposures_of, inherit
-from outlast.engine.requests import AnalysisRequest, Question
-from outlast.engine.results import Prediction
+from outlast.engine.schemas.requests import AnalysisRequest, Question
+from outlast.engine.schemas.results import Prediction
+from outlast.engine.stress.profiles import exposures_of, inherit
 from outlast.engine.studies.comparison import Comparison
 from outlast.engine.studies.coverage import Coverage
-from outlast.engine.unit_checks import check_units
 
 ANALYSES: dict[str, type[Analysis[Any]]] = {**METHODS, "comparison": Comparison, "coverage": Coverage}
 

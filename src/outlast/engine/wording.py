@@ -3,9 +3,9 @@
 import math
 from collections.abc import Mapping
 
-from outlast.engine.definition import Definition
-from outlast.engine.results import LifeEstimate, Prediction, Quantile, ResultWarning
-from outlast.engine.units import HOURS_PER_UNIT, HOURS_PER_YEAR, is_temperature, symbol
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.experiment.units import HOURS_PER_UNIT, HOURS_PER_YEAR, is_temperature, symbol
+from outlast.engine.schemas.results import LifeEstimate, Prediction, Quantile, ResultWarning
 
 
 def number(value: float, digits: int = 3) -> str:

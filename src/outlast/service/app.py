@@ -12,6 +12,7 @@ from outlast.service.context import Service
 from outlast.service.data import routes as data
 from outlast.service.experiments import routes as experiments
 from outlast.service.jobs import routes as jobs
+from outlast.service.jobs.broker import Broker
 from outlast.service.monitoring import routes as monitoring
 from outlast.service.pages import routes as pages
 from outlast.service.reports import routes as reports
@@ -19,7 +20,6 @@ from outlast.service.standards import routes as standards
 from outlast.service.web import errors, openapi
 from outlast.service.web.middleware import Envelope
 from outlast.service.web.state import State
-from outlast.service.workers.broker import Broker
 
 # Routes are tried in order, and polling is most of the traffic.
 ROUTERS = [

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from outlast.engine.analysis import Analysis
-from outlast.engine.data import Dataset
+from outlast.engine.experiment.data import Dataset
 from outlast.service.recent import Recent
 from outlast.service.settings import Settings
 from outlast.service.store.database import Database

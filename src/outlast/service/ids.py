@@ -3,7 +3,7 @@
 import re
 import secrets
 
-from outlast.service.problems import not_found
+from outlast.service.web.problems import not_found
 
 _SHAPE = re.compile(r"[a-z]{3}_[0-9a-f]{24}")
 

@@ -10,8 +10,8 @@ from typing import Any
 from numba.core import event
 
 from outlast.engine import runner
+from outlast.engine.numerics.kernel_cache import drop_if_stale
 from outlast.service.environment import PACKAGE
-from outlast.service.kernel_cache import drop_if_stale
 
 _NEWS_SECONDS = 10
 

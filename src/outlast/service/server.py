@@ -16,15 +16,15 @@ import uvicorn
 from outlast.service import logs
 from outlast.service.context import Service
 from outlast.service.environment import usable_cores
+from outlast.service.jobs.broker import Broker
+from outlast.service.jobs.pool import Pool
 from outlast.service.jobs.sweeper import Sweeper
 from outlast.service.keys.access import is_loopback
 from outlast.service.keys.operations import list_keys
-from outlast.service.problems import SetupError, Unavailable
 from outlast.service.settings import Settings
 from outlast.service.store.migrate import migrate
+from outlast.service.web.problems import SetupError, Unavailable
 from outlast.service.web.state import State
-from outlast.service.workers.broker import Broker
-from outlast.service.workers.pool import Pool
 
 log = logging.getLogger(__name__)
 

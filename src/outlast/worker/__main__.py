@@ -11,11 +11,11 @@ from typing import Any
 
 from outlast.service import kernels, logs
 from outlast.service.context import Service
+from outlast.service.jobs.broker import TASK, Broker
+from outlast.service.jobs.pool import READY, WAKE
 from outlast.service.recent import Recent
 from outlast.service.settings import Settings
 from outlast.service.store.database import Database
-from outlast.service.workers.broker import TASK, Broker
-from outlast.service.workers.pool import READY, WAKE
 from outlast.worker.loop import Worker
 
 

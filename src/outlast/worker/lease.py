@@ -11,7 +11,7 @@ from typing import Self
 from outlast.service.context import Service
 from outlast.service.jobs import queue
 from outlast.service.jobs.operations import past_deadline
-from outlast.service.problems import Unavailable
+from outlast.service.web.problems import Unavailable
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from outlast.service import logs
 from outlast.service.context import Service
 from outlast.service.jobs import queue
 from outlast.service.jobs.schemas import JobError
-from outlast.service.problems import Unavailable
+from outlast.service.web.problems import Unavailable
 from outlast.worker.lease import Lease
 from outlast.worker.steps import STEPS
 

@@ -4,8 +4,9 @@ import copy
 import time
 from typing import Any
 
-from outlast.engine import arrays, runner
+from outlast.engine import runner
 from outlast.engine.analysis import Analysis
+from outlast.engine.numerics import arrays
 from outlast.service.analyses.recording import write_record
 from outlast.service.analyses.reopening import context_for, load_draws, read_task, restore_job
 from outlast.service.data.datasets import data_sha256, load_dataset

@@ -4,8 +4,8 @@ from scipy import stats
 
 from outlast.engine import runner
 from outlast.engine.charts.common import common_charts
-from outlast.engine.data import Dataset, Lifetimes
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import Dataset, Lifetimes
+from outlast.engine.experiment.definition import Definition
 from tests.life_data import lifetimes
 from tests.support import analyse
 

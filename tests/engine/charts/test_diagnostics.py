@@ -8,9 +8,9 @@ from scipy.stats import binomtest
 from outlast.engine.charts.diagnostics import qq_chart, random_effects_chart, readings_chart, residuals_chart
 from outlast.engine.charts.parts import thinned
 from outlast.engine.charts.studies import comparison_chart, coverage_chart
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.definition import Definition
-from outlast.engine.results import Estimate, LifeEstimate, Quantile
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.schemas.results import Estimate, LifeEstimate, Quantile
 from tests.support import iso_data
 
 

@@ -5,9 +5,9 @@ import pytest
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context, no_pulse
-from outlast.engine.arrays import decode, encode, join
+from outlast.engine.numerics.arrays import decode, encode, join
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import Question
+from outlast.engine.schemas.requests import Question
 from tests.support import ISO_MODEL, analyse, codes, iso_data, result_of
 
 FEW = {"replicates": 39}

@@ -11,7 +11,7 @@ from starlette.datastructures import FormData
 
 from outlast.service.keys.operations import create_key, revoke_key
 from outlast.service.pages.controls import Control
-from outlast.service.problems import Problem
+from outlast.service.web.problems import Problem
 from tests.service.support import QUICK, analysed, iso_experiment, ok, record_of, submit
 from tests.support import ISO_CSV
 

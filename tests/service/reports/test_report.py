@@ -8,7 +8,7 @@ import pytest
 
 from outlast.engine import runner
 from outlast.engine.charts import common
-from outlast.service.reports.tables import cell_text
+from outlast.reports.tables import cell_text
 from tests.service.support import QUICK, analysed, iso_experiment, new_experiment, ok, refused
 
 pytestmark = pytest.mark.parametrize("backend", ["sqlite"])

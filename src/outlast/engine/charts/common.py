@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import interpolate, special
 
-from outlast.engine.arrays import Floats
-from outlast.engine.charts.chart import Axis, Chart, Charts, Guide, Panel, Series
 from outlast.engine.charts.life_stress import ObservedLives, life_stress_chart, varied_stresses
 from outlast.engine.charts.parts import (
     LARGEST_LOG,
@@ -17,10 +15,12 @@ from outlast.engine.charts.parts import (
     shown_of,
     time_axis,
 )
-from outlast.engine.fit import Fit
-from outlast.engine.life import Exposure, Target
-from outlast.engine.likelihood_fit import LikelihoodFit
-from outlast.engine.questions import exposures_of
+from outlast.engine.inference.fit import Fit
+from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.likelihood_fit import LikelihoodFit
+from outlast.engine.numerics.arrays import Floats
+from outlast.engine.schemas.charts import Axis, Chart, Charts, Guide, Panel, Series
+from outlast.engine.stress.profiles import exposures_of
 from outlast.engine.wording import capitalised, condition_words, quantile_words
 
 _MOST_CURVES = 6

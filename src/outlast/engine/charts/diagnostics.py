@@ -6,8 +6,6 @@ from itertools import combinations
 import numpy as np
 from scipy import special
 
-from outlast.engine.arrays import Floats, Integers
-from outlast.engine.charts.chart import Axis, Chart, Guide, Panel, Series
 from outlast.engine.charts.parts import (
     MOST_PANELS,
     MOST_POINTS,
@@ -18,8 +16,10 @@ from outlast.engine.charts.parts import (
     time_axis,
     value_label,
 )
-from outlast.engine.data import Dataset
-from outlast.engine.definition import Definition, Failure
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.definition import Definition, Failure
+from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
 from outlast.engine.wording import capitalised, condition_words
 
 CellCurve = Callable[[Floats, Floats], Floats]

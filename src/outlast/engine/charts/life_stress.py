@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import interpolate
 
-from outlast.engine.arrays import Floats
-from outlast.engine.charts.chart import Axis, Chart, Guide, Panel, Series
 from outlast.engine.charts.parts import LARGEST_LOG, evenly, middle_quantile, stress_label, thinned, time_axis
-from outlast.engine.data import Cells
-from outlast.engine.fit import Fit
-from outlast.engine.life import Exposure, Target
+from outlast.engine.experiment.data import Cells
+from outlast.engine.experiment.units import is_temperature
+from outlast.engine.inference.fit import Fit
+from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal
-from outlast.engine.units import is_temperature
+from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
 from outlast.engine.wording import capitalised, condition_words, quantile_words
 
 ObservedLives = Callable[[], tuple[Floats, Floats]]

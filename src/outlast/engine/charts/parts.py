@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from outlast.engine.arrays import Floats, Integers
-from outlast.engine.charts.chart import Axis, Series
-from outlast.engine.definition import Definition
-from outlast.engine.requests import Question
-from outlast.engine.units import symbol
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.experiment.units import symbol
+from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.schemas.charts import Axis, Series
+from outlast.engine.schemas.requests import Question
 from outlast.engine.wording import capitalised, years
 
 MOST_PANELS = 12

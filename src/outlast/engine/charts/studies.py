@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from outlast.engine.arrays import Floats
-from outlast.engine.charts.chart import Axis, Chart, Guide, Panel, Series
 from outlast.engine.charts.parts import MOST_PANELS, evenly, shown_of, time_axis
-from outlast.engine.definition import Definition
-from outlast.engine.results import LifeEstimate
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.numerics.arrays import Floats
+from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
+from outlast.engine.schemas.results import LifeEstimate
 from outlast.engine.wording import capitalised, place_words, quantile_words
 
 _MOST_CATEGORIES = 6

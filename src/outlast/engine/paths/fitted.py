@@ -5,24 +5,24 @@ from functools import cached_property
 
 import numpy as np
 
-from outlast.engine.acceleration import CellFactor
-from outlast.engine.arrays import Floats, finite
 from outlast.engine.charts import diagnostics
-from outlast.engine.charts.chart import Charts
-from outlast.engine.data import READING_STATUS, Dataset
-from outlast.engine.definition import Failure
-from outlast.engine.life import Exposure
-from outlast.engine.paths.estimation import bounded_like
-from outlast.engine.paths.lives import QUICK, PathLives
-from outlast.engine.paths.problem import Problem
-from outlast.engine.paths.scales import from_scale
-from outlast.engine.paths.series import whiten
-from outlast.engine.paths.specification import check_reach
-from outlast.engine.paths.structure import Structure
-from outlast.engine.questions import required_failure
+from outlast.engine.experiment.data import READING_STATUS, Dataset
+from outlast.engine.experiment.definition import Failure
+from outlast.engine.inference.life import Exposure
+from outlast.engine.numerics.arrays import Floats, finite
+from outlast.engine.paths.estimation.estimators import bounded_like
+from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.life.distribution import QUICK, PathLives
+from outlast.engine.paths.model.scales import from_scale
+from outlast.engine.paths.model.series import whiten
+from outlast.engine.paths.model.structure import Structure
+from outlast.engine.paths.model.validation import check_reach
 from outlast.engine.refusal import Refusal
-from outlast.engine.results import Table, TableCell
-from outlast.engine.schema import Output
+from outlast.engine.schemas.base import Output
+from outlast.engine.schemas.charts import Charts
+from outlast.engine.schemas.results import Table, TableCell
+from outlast.engine.stress.acceleration import CellFactor
+from outlast.engine.stress.profiles import required_failure
 from outlast.engine.wording import number
 
 MOST_CELLS = 200

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from outlast.engine.arrays import stream
-from outlast.engine.data import Readings
-from outlast.engine.definition import Definition, Failure
-from outlast.engine.life import Exposure, Target
-from outlast.engine.paths.estimation import estimate, refit
-from outlast.engine.paths.lives import PathLives
-from outlast.engine.paths.model import PathModel
-from outlast.engine.paths.problem import Problem
-from outlast.engine.paths.series import whiten
-from outlast.engine.paths.structure import Structure
+from outlast.engine.experiment.data import Readings
+from outlast.engine.experiment.definition import Definition, Failure
+from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.numerics.arrays import stream
+from outlast.engine.paths.estimation.estimators import estimate, refit
+from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.life.distribution import PathLives
+from outlast.engine.paths.model.request import PathModel
+from outlast.engine.paths.model.series import whiten
+from outlast.engine.paths.model.structure import Structure
 
 
 def warm_up() -> None:

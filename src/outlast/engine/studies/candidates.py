@@ -6,9 +6,9 @@ from pydantic import model_validator
 
 from outlast.engine.dispatch import Dispatcher
 from outlast.engine.methods import METHODS
-from outlast.engine.questions import inherit
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import AnalysisRequest, Interval, IntervalRequest
+from outlast.engine.schemas.requests import AnalysisRequest, Interval, IntervalRequest
+from outlast.engine.stress.profiles import inherit
 
 MAX_CANDIDATES = 20
 

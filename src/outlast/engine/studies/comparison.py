@@ -6,14 +6,14 @@ from typing import Any, Self, cast
 import numpy as np
 
 from outlast.engine.analysis import Analysis, Context, Pulse, no_pulse
-from outlast.engine.arrays import Bundle, nest, unnest
-from outlast.engine.charts.chart import Charts
 from outlast.engine.charts.studies import comparison_chart
-from outlast.engine.data import Dataset
-from outlast.engine.fit import Evidence, Fit
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.inference.fit import Evidence, Fit
+from outlast.engine.numerics.arrays import Bundle, nest, unnest
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import Question
-from outlast.engine.results import (
+from outlast.engine.schemas.charts import Charts
+from outlast.engine.schemas.requests import Question
+from outlast.engine.schemas.results import (
     CandidatePrediction,
     FitStatistics,
     IntervalSummary,

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, create_model
 
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.definition import Definition
 from outlast.engine.methods import METHODS
-from outlast.engine.results import Details, Result, Section, Table, TableCell
-from outlast.engine.schema import Output
+from outlast.engine.schemas.base import Output
+from outlast.engine.schemas.results import Details, Result, Section, Table, TableCell
 from outlast.engine.studies.candidates import MAX_CANDIDATES, CandidateRequest, StudyRequest
 from outlast.engine.wording import capitalised, place_words, quantile_words
 

@@ -7,18 +7,18 @@ from typing import Any, Self
 import numpy as np
 
 from outlast.engine.analysis import Analysis, Context, Pulse
-from outlast.engine.arrays import Bundle, Floats, finite, stream
-from outlast.engine.charts.chart import Chart, Charts
 from outlast.engine.charts.studies import coverage_chart, width_chart
-from outlast.engine.data import Dataset
-from outlast.engine.exclusion import without_excluded
-from outlast.engine.fit import Fit
-from outlast.engine.intervals import order_statistics
-from outlast.engine.life import Target
-from outlast.engine.questions import exposures_of
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.exclusion import without_excluded
+from outlast.engine.inference.fit import Fit
+from outlast.engine.inference.intervals import order_statistics
+from outlast.engine.inference.life import Target
+from outlast.engine.numerics.arrays import Bundle, Floats, finite, stream
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import AnalysisRequest, IntervalRequest
-from outlast.engine.results import FitStatistics, IntervalSummary, Result, ResultWarning
+from outlast.engine.schemas.charts import Chart, Charts
+from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest
+from outlast.engine.schemas.results import FitStatistics, IntervalSummary, Result, ResultWarning
+from outlast.engine.stress.profiles import exposures_of
 from outlast.engine.studies.candidates import inherited, label_of, methods, told_apart
 from outlast.engine.studies.coverage_schemas import (
     CandidateCoverage,

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from outlast.engine.definition import Definition
-from outlast.engine.results import Details, Result, Section, Table, TableCell
-from outlast.engine.schema import Count, Name, Output
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.schemas.base import Count, Name, Output
+from outlast.engine.schemas.results import Details, Result, Section, Table, TableCell
 from outlast.engine.studies.candidates import MAX_CANDIDATES, CandidateRequest, StudyRequest
 from outlast.engine.studies.design import PlannedCell
 from outlast.engine.wording import capitalised, condition_words, quantile_words

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from outlast.engine.analysis import Limits
-from outlast.engine.data import CENSORED, Dataset, Lifetimes, Readings
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import CENSORED, Dataset, Lifetimes, Readings
+from outlast.engine.experiment.definition import Definition
 from outlast.engine.refusal import Refusal
-from outlast.engine.schema import Condition, Count, Input, Name, NonNegative
+from outlast.engine.schemas.base import Condition, Count, Input, Name, NonNegative
 
 
 class PlannedCell(Input):

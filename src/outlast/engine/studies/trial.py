@@ -6,14 +6,14 @@ from typing import Any, cast
 import numpy as np
 
 from outlast.engine.analysis import Context
-from outlast.engine.arrays import Floats
-from outlast.engine.data import Dataset
-from outlast.engine.fit import Fit
-from outlast.engine.intervals import Bounds
-from outlast.engine.life import Exposure, Target
-from outlast.engine.likelihood_fit import LikelihoodFit
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.inference.fit import Fit
+from outlast.engine.inference.intervals import Bounds
+from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.likelihood_fit import LikelihoodFit
+from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import AnalysisRequest, IntervalRequest
+from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest
 from outlast.engine.studies.candidates import methods
 
 

@@ -6,7 +6,7 @@ from sqlalchemy import insert, select, update
 
 from outlast import __version__
 from outlast.engine.analysis import Analysis
-from outlast.engine.results import Result
+from outlast.engine.schemas.results import Result
 from outlast.service.analyses.schemas import RECORD_TYPES
 from outlast.service.context import Service
 from outlast.service.ids import new_id

@@ -5,14 +5,14 @@ import json
 from sqlalchemy import ColumnElement, select
 
 from outlast.engine import runner
-from outlast.engine.schema import suggestion
+from outlast.engine.schemas.base import suggestion
 from outlast.service.analyses.schemas import RECORDS, Record, RecordPage, RecordsQuery
 from outlast.service.context import Service
 from outlast.service.experiments.revisions import read_snapshot
 from outlast.service.ids import well_formed
-from outlast.service.paging import read_page
-from outlast.service.problems import Problem, not_found
 from outlast.service.store.tables import records
+from outlast.service.web.paging import read_page
+from outlast.service.web.problems import Problem, not_found
 
 
 def get_record(service: Service, analysis_id: str) -> Record:

@@ -4,16 +4,17 @@ from typing import Any
 
 from sqlalchemy import select
 
-from outlast.engine import arrays, runner
+from outlast.engine import runner
 from outlast.engine.analysis import Analysis, Context, Pulse, no_pulse
+from outlast.engine.numerics import arrays
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import AnalysisRequest
+from outlast.engine.schemas.requests import AnalysisRequest
 from outlast.service.analyses.records import job_of
 from outlast.service.analyses.schemas import REQUESTS
 from outlast.service.context import Service
 from outlast.service.data.datasets import load_dataset
-from outlast.service.problems import Problem
 from outlast.service.store.tables import draws, fits, jobs, requests
+from outlast.service.web.problems import Problem
 
 
 def open_analysis(service: Service, analysis_id: str) -> Analysis[Any]:

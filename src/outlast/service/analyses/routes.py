@@ -5,18 +5,18 @@ from fastapi import Body, Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from outlast.engine import runner
-from outlast.engine.requests import PredictionRequest, RemainingLifeRequest
-from outlast.engine.results import Prediction, RemainingLife, Table
+from outlast.engine.schemas.requests import PredictionRequest, RemainingLifeRequest
+from outlast.engine.schemas.results import Prediction, RemainingLife, Table
+from outlast.files import write_csv
 from outlast.service.analyses import examples, records, submission
 from outlast.service.analyses.reopening import open_analysis
 from outlast.service.analyses.schemas import AnyRecord, AnyRequest, LatestQuery, RecordPage, RecordsQuery
 from outlast.service.context import Service
-from outlast.service.files import write_csv
-from outlast.service.idempotency import once
 from outlast.service.jobs.routes import job_response
 from outlast.service.jobs.schemas import Job
 from outlast.service.jobs.waiting import Prefer, seconds_to_wait, wait_for
-from outlast.service.problems import Unavailable
+from outlast.service.web.idempotency import once
+from outlast.service.web.problems import Unavailable
 from outlast.service.web.routing import (
     CSV_CONTENT,
     AnalysisId,

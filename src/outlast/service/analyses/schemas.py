@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field, TypeAdapter, create_model
 
 from outlast.engine import runner
-from outlast.engine.requests import AnalysisRequest
-from outlast.engine.results import Result
-from outlast.engine.schema import Input, Name, Output
-from outlast.service.paging import Page, PageQuery
+from outlast.engine.schemas.base import Input, Name, Output
+from outlast.engine.schemas.requests import AnalysisRequest
+from outlast.engine.schemas.results import Result
+from outlast.service.web.paging import Page, PageQuery
 
 
 class Record(Output):

@@ -8,16 +8,16 @@ from pydantic import ValidationError
 
 from outlast.engine import runner
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import AnalysisRequest
+from outlast.engine.schemas.requests import AnalysisRequest
 from outlast.service.analyses.reopening import context_for
 from outlast.service.analyses.schemas import REQUESTS
 from outlast.service.context import Service
 from outlast.service.data.datasets import load_dataset
 from outlast.service.experiments.revisions import read_snapshot
-from outlast.service.idempotency import Receipt, keep
 from outlast.service.jobs.operations import add_job, check_room
 from outlast.service.jobs.schemas import Job
-from outlast.service.validation import invalid
+from outlast.service.web.idempotency import Receipt, keep
+from outlast.service.web.validation import invalid
 
 log = logging.getLogger(__name__)
 

@@ -24,8 +24,8 @@ def configured(**options: Any) -> Iterator["Settings"]:
     from pydantic import ValidationError
     from sqlalchemy.exc import DatabaseError
 
-    from outlast.service.problems import SetupError, Unavailable
     from outlast.service.settings import PREFIX, Settings
+    from outlast.service.web.problems import SetupError, Unavailable
 
     try:
         settings = Settings(**{name: value for name, value in options.items() if value is not None})

@@ -13,9 +13,9 @@ from rich.table import Table
 from rich.text import Text
 
 from outlast.engine import wording
-from outlast.engine.definition import Definition
-from outlast.engine.results import LifeEstimate, ResultWarning
-from outlast.engine.units import HOURS_PER_UNIT, HOURS_PER_YEAR, symbol
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.experiment.units import HOURS_PER_UNIT, HOURS_PER_YEAR, symbol
+from outlast.engine.schemas.results import LifeEstimate, ResultWarning
 from outlast.service.cli.messages import plain, with_file_flags
 from outlast.service.cli.terminal import console_for
 

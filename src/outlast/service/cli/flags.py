@@ -9,15 +9,15 @@ from typing import Any
 import click
 from pydantic import ValidationError
 
-from outlast.engine.schema import suggestion
-from outlast.engine.units import symbol
+from outlast.engine.experiment.units import symbol
+from outlast.engine.schemas.base import suggestion
+from outlast.files import FileOptions, FileRefusal, Inspection, inspect_file, json_text
+from outlast.files.parsing.headers import parse_header
+from outlast.files.parsing.numbers import parse_number
+from outlast.files.parsing.units import convert_level
 from outlast.service.cli.client import Json, Task
 from outlast.service.cli.display import print_file_warnings
 from outlast.service.cli.messages import Refused, plain
-from outlast.service.files import FileOptions, FileRefusal, Inspection, inspect_file, json_text
-from outlast.service.files.headers import parse_header
-from outlast.service.files.numbers import parse_number
-from outlast.service.files.units import convert_level
 
 # The service enforces its own limit, which may have been raised.
 _MOST_ROWS = 10_000_000
@@ -154,7 +154,7 @@ def _standard_condition(request: Json, stresses: Json) -> Json:
     """Where a disc standard gives life, for the stresses that the file names as it does."""
     if request.get("method") not in ("ecma_396", "iso_10995"):
         return {}
-    from outlast.engine.methods.ecma_396.standard import STORAGE
+    from outlast.engine.standards.optical_discs.ecma_396.standard import STORAGE
 
     celsius, percent = STORAGE["harsh" if request.get("storage") == "harsh" else "controlled"]
     stated = {"temperature": (celsius, "celsius"), "humidity": (percent, "percent")}

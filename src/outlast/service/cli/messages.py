@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from outlast.service.files import FileOptions
+from outlast.files import FileOptions
 
 _PARAMETER = re.compile(r"`([a-z_]+)(?:=([^`]*))?`")
 _OWN_FLAGS = ("sheet", "time_unit")

@@ -5,7 +5,7 @@ import json
 
 import numpy as np
 
-from outlast.engine.data import Dataset
+from outlast.engine.experiment.data import Dataset
 from outlast.service.context import Service
 from outlast.service.data.lifetimes import load_lifetimes
 from outlast.service.data.readings import load_readings

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from typing import Any
 
-from outlast.engine.arrays import finite
-from outlast.engine.data import Dataset
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.numerics.arrays import finite
+from outlast.files import Kind, stress_header, write_csv
 from outlast.service.context import Service
 from outlast.service.data import lifetimes, readings
 from outlast.service.data.datasets import load_dataset
 from outlast.service.data.schemas import DownloadQuery, Lifetime, Measurement
 from outlast.service.experiments.operations import get_experiment
-from outlast.service.files import Kind, stress_header, write_csv
-from outlast.service.paging import cursor_numbers
+from outlast.service.web.paging import cursor_numbers
 
 
 def data_page(service: Service, experiment_id: str, kind: Kind, query: DownloadQuery) -> dict[str, Any]:

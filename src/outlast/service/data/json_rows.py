@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from outlast.engine.data import LIFETIME_STATUS, READING_STATUS
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import LIFETIME_STATUS, READING_STATUS
+from outlast.engine.experiment.definition import Definition
 from outlast.engine.refusal import Refusal
-from outlast.engine.schema import suggestion
+from outlast.engine.schemas.base import suggestion
+from outlast.files import Kind
 from outlast.service.data.schemas import Lifetime, Measurement
 from outlast.service.data.uploads import LifetimesUpload, ReadingsUpload
-from outlast.service.files import Kind
-from outlast.service.problems import MAX_FAULTS, Problem, as_problem
-from outlast.service.validation import DECODER, invalid, invalid_json
+from outlast.service.web.problems import MAX_FAULTS, Problem, as_problem
+from outlast.service.web.validation import DECODER, invalid, invalid_json
 
 _SPACE = r"[ \t\n\r]*"
 _NAME = r'"((?:[^"\\]|\\.){0,200})"'

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from outlast.engine.arrays import finite
-from outlast.engine.data import LIFETIME_STATUS, Lifetimes
+from outlast.engine.experiment.data import LIFETIME_STATUS, Lifetimes
+from outlast.engine.numerics.arrays import finite
 from outlast.service.data.uploads import Difference, LifetimesUpload, in_parts, repeated_rows
 from outlast.service.experiments.revisions import Snapshot
-from outlast.service.problems import MAX_FAULTS, Problem
 from outlast.service.store.tables import lifetimes
+from outlast.service.web.problems import MAX_FAULTS, Problem
 
 STATUS_WORDS = {code: word for word, code in LIFETIME_STATUS.items()}
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from outlast.service.files import Kind
+from outlast.files import Kind
 
 
 def _body(kind: Kind, model: str, example: list[dict[str, Any]]) -> dict[str, Any]:

@@ -5,23 +5,23 @@ from dataclasses import replace
 import numpy as np
 from sqlalchemy import Connection, insert
 
-from outlast.engine.data import Dataset, Lifetimes
-from outlast.engine.definition import Definition
+from outlast import files
+from outlast.engine.experiment.data import Dataset, Lifetimes
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.experiment.unit_checks import check_units, unit_warnings
 from outlast.engine.refusal import Refusal
-from outlast.engine.results import ResultWarning
-from outlast.engine.unit_checks import check_units, unit_warnings
-from outlast.service import files
+from outlast.engine.schemas.results import ResultWarning
+from outlast.files import FileOptions, Kind
 from outlast.service.context import Service
 from outlast.service.data import json_rows, lifetimes, readings
 from outlast.service.data.schemas import AppendQuery, UploadQuery, UploadReply
 from outlast.service.data.uploads import Difference, LifetimesUpload, ReadingsUpload, Upload, in_parts
 from outlast.service.experiments.revisions import Snapshot, add_revision, lock_latest, read_snapshot
 from outlast.service.experiments.schemas import Counts, Document
-from outlast.service.files import FileOptions, Kind
-from outlast.service.idempotency import Receipt, keep
-from outlast.service.problems import Problem
 from outlast.service.settings import Settings
 from outlast.service.store import tables
+from outlast.service.web.idempotency import Receipt, keep
+from outlast.service.web.problems import Problem
 
 _TABLES = {"measurements": tables.readings, "lifetimes": tables.lifetimes}
 

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
-from outlast.engine.arrays import Flags, Floats, Integers
-from outlast.engine.data import READING_STATUS, Readings
+from outlast.engine.experiment.data import READING_STATUS, Readings
+from outlast.engine.numerics.arrays import Flags, Floats, Integers
 from outlast.service.data.uploads import Difference, ReadingsUpload, in_parts, repeated_rows
 from outlast.service.experiments.revisions import Snapshot
-from outlast.service.problems import MAX_FAULTS, Problem
 from outlast.service.store.tables import readings
+from outlast.service.web.problems import MAX_FAULTS, Problem
 
 PACKED = np.dtype([("time", "<f8"), ("value", "<f8"), ("replicate", "<i4"), ("status", "i1")])
 """One stored reading: 21 bytes, little-endian. Every release must go on reading this."""

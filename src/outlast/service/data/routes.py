@@ -4,6 +4,7 @@ from fastapi import Query, Request, Response
 from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
+from outlast.files import Kind
 from outlast.service.context import Service
 from outlast.service.data import openapi
 from outlast.service.data.downloads import data_csv, data_page
@@ -16,10 +17,9 @@ from outlast.service.data.schemas import (
     UploadQuery,
     UploadReply,
 )
-from outlast.service.files import Kind
-from outlast.service.idempotency import once
 from outlast.service.keys.access import Caller
 from outlast.service.web.bodies import uploaded
+from outlast.service.web.idempotency import once
 from outlast.service.web.routing import (
     CSV_CONTENT,
     ExperimentId,

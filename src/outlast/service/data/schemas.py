@@ -4,11 +4,21 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from outlast.engine.results import ResultWarning
-from outlast.engine.schema import Condition, Count, Input, Name, NonNegative, Number, Output, Positive, Text
+from outlast.engine.schemas.base import (
+    Condition,
+    Count,
+    Input,
+    Name,
+    NonNegative,
+    Number,
+    Output,
+    Positive,
+    Text,
+)
+from outlast.engine.schemas.results import ResultWarning
+from outlast.files import FileOptions, ReadAs
 from outlast.service.experiments.schemas import Counts, RevisionQuery
-from outlast.service.files import FileOptions, ReadAs
-from outlast.service.paging import Page
+from outlast.service.web.paging import Page
 
 
 class Measurement(Input):

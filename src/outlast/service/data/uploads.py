@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from outlast.engine.arrays import Floats, Integers
-from outlast.engine.results import ResultWarning
+from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.schemas.results import ResultWarning
+from outlast.files import Kind, ReadAs
 from outlast.service.experiments.schemas import Counts
-from outlast.service.files import Kind, ReadAs
-from outlast.service.problems import Fault
+from outlast.service.web.problems import Fault
 
 Item = TypeVar("Item")
 

@@ -2,10 +2,10 @@
 
 import re
 
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.definition import Definition
 from outlast.service.experiments.schemas import Counts
-from outlast.service.problems import Problem
 from outlast.service.settings import Settings
+from outlast.service.web.problems import Problem
 
 # Any other unit is a label, so these would quietly get a power law in place of Arrhenius's.
 _TEMPERATURE_SPELLINGS = {

@@ -30,12 +30,12 @@ from outlast.service.experiments.schemas import (
     Revision,
     RevisionPage,
 )
-from outlast.service.idempotency import Receipt, keep
 from outlast.service.ids import new_id
-from outlast.service.paging import PageQuery, read_page
-from outlast.service.problems import Problem
 from outlast.service.store.tables import experiments, now, revisions
-from outlast.service.validation import invalid
+from outlast.service.web.idempotency import Receipt, keep
+from outlast.service.web.paging import PageQuery, read_page
+from outlast.service.web.problems import Problem
+from outlast.service.web.validation import invalid
 
 
 def create_experiment(

@@ -7,8 +7,8 @@ from sqlalchemy import Connection, RowMapping, insert, select, update
 
 from outlast.service.experiments.schemas import Change, Counts, Document, Experiment
 from outlast.service.ids import well_formed
-from outlast.service.problems import Problem, not_found
 from outlast.service.store.tables import experiments, now, revisions
+from outlast.service.web.problems import Problem, not_found
 
 SNAPSHOTS = select(revisions, experiments.c.created_at.label("began_at")).join_from(experiments, revisions)
 IS_LATEST = revisions.c.revision == experiments.c.revision

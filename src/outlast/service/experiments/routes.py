@@ -13,8 +13,8 @@ from outlast.service.experiments.schemas import (
     RevisionPage,
     RevisionQuery,
 )
-from outlast.service.idempotency import once
-from outlast.service.paging import PageQuery
+from outlast.service.web.idempotency import once
+from outlast.service.web.paging import PageQuery
 from outlast.service.web.routing import (
     ExperimentId,
     IdempotencyKey,

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field, JsonValue
 
-from outlast.engine.definition import Definition, Failure, Response
-from outlast.engine.schema import Condition, Flag, Input, Name, Output, Text
-from outlast.engine.units import TimeUnit
-from outlast.service.paging import Order, Page, PageQuery
+from outlast.engine.experiment.definition import Definition, Failure, Response
+from outlast.engine.experiment.units import TimeUnit
+from outlast.engine.schemas.base import Condition, Flag, Input, Name, Output, Text
+from outlast.service.web.paging import Order, Page, PageQuery
 
 _METADATA_CHARACTERS = 65_536
 

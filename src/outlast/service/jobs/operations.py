@@ -5,13 +5,13 @@ from typing import Any
 
 from sqlalchemy import Connection, RowMapping, bindparam, delete, exists, func, insert, select, update
 
-from outlast.engine.requests import AnalysisRequest
+from outlast.engine.schemas.requests import AnalysisRequest
 from outlast.service.context import Service
 from outlast.service.ids import new_id, well_formed
 from outlast.service.jobs.schemas import OPEN, Job, JobError, JobPage, JobsQuery, Progress
-from outlast.service.paging import read_page
-from outlast.service.problems import Problem, not_found, printable
 from outlast.service.store.tables import draws, fits, jobs, now, requests, steps
+from outlast.service.web.paging import read_page
+from outlast.service.web.problems import Problem, not_found, printable
 
 _RUNNING = (steps.c.job_id == jobs.c.id) & (steps.c.status == "running")
 _JOBS = select(

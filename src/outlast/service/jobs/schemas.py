@@ -3,8 +3,8 @@
 from datetime import datetime
 from typing import Literal
 
-from outlast.engine.schema import Name, Output
-from outlast.service.paging import Order, Page, PageQuery
+from outlast.engine.schemas.base import Name, Output
+from outlast.service.web.paging import Order, Page, PageQuery
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 OPEN = ("queued", "running")

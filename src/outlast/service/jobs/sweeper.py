@@ -8,13 +8,13 @@ from datetime import timedelta
 from sqlalchemy import ColumnElement, insert, select, update
 
 from outlast import __version__
-from outlast.service import idempotency
 from outlast.service.context import Service
 from outlast.service.jobs import queue
 from outlast.service.jobs.operations import abandon, discard_work, new_step, past_deadline
 from outlast.service.jobs.schemas import JobError
-from outlast.service.problems import Unavailable
 from outlast.service.store.tables import jobs, now, steps
+from outlast.service.web import idempotency
+from outlast.service.web.problems import Unavailable
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from starlette.requests import Request
 
 from outlast.service.ids import well_formed
 from outlast.service.jobs.schemas import Job
-from outlast.service.problems import not_found
+from outlast.service.web.problems import not_found
 from outlast.service.web.state import state_of
 
 MOST_SECONDS = 30

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from starlette.requests import Request
 
 from outlast.service.keys.operations import Key, Role, digest
-from outlast.service.problems import Problem
+from outlast.service.web.problems import Problem
 from outlast.service.web.state import state_of
 
 KEY_COOKIE = "outlast_key"

@@ -11,9 +11,9 @@ from typing import Literal
 from sqlalchemy import bindparam, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
-from outlast.service.problems import SetupError
 from outlast.service.store.database import Database
 from outlast.service.store.tables import keys, now
+from outlast.service.web.problems import SetupError
 
 Role = Literal["read", "write"]
 

@@ -9,10 +9,10 @@ from sqlalchemy import func, select
 
 from outlast import __version__
 from outlast.service.context import Service
+from outlast.service.jobs.broker import Broker
 from outlast.service.jobs.schemas import JobStatus
 from outlast.service.monitoring.queue_state import queue_state
 from outlast.service.store.tables import jobs
-from outlast.service.workers.broker import Broker
 
 
 class Metrics:

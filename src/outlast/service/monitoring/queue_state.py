@@ -2,7 +2,7 @@
 
 from sqlalchemy import func, select
 
-from outlast.engine.schema import Output
+from outlast.engine.schemas.base import Output
 from outlast.service.context import Service
 from outlast.service.store.tables import jobs, now, steps
 

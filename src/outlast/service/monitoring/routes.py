@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 
 from outlast import __version__
-from outlast.engine.schema import Output
+from outlast.engine.schemas.base import Output
 from outlast.service.monitoring.queue_state import QueueState, queue_state
 from outlast.service.web.routing import api_router
 from outlast.service.web.state import state_of

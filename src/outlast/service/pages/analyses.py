@@ -8,23 +8,23 @@ from starlette.datastructures import FormData
 
 from outlast.engine.analysis import Context
 from outlast.engine.refusal import Refusal
+from outlast.reports.report import compact_json, report_body
 from outlast.service.analyses import records, reopening, submission
 from outlast.service.analyses.schemas import Record, RecordsQuery
 from outlast.service.context import Service
 from outlast.service.data.datasets import load_dataset
 from outlast.service.experiments.operations import get_experiment
 from outlast.service.experiments.schemas import Experiment
-from outlast.service.idempotency import once
 from outlast.service.jobs.operations import cancel_job, get_job
 from outlast.service.jobs.schemas import Job
 from outlast.service.keys.access import Caller
 from outlast.service.pages import request_form
 from outlast.service.pages.controls import receipt_of, text_of
 from outlast.service.pages.layout import Form, go_to, page, page_router
-from outlast.service.problems import Problem, as_problem
-from outlast.service.reports.report import compact_json, report_body
-from outlast.service.validation import parse_json
+from outlast.service.web.idempotency import once
+from outlast.service.web.problems import Problem, as_problem
 from outlast.service.web.routing import ServiceDep, Writer
+from outlast.service.web.validation import parse_json
 
 router = page_router()
 

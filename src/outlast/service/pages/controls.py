@@ -11,10 +11,10 @@ from pydantic import BaseModel, ValidationError
 from starlette.datastructures import FormData
 
 from outlast.engine.wording import capitalised
-from outlast.service.idempotency import Receipt
 from outlast.service.keys.access import Caller
-from outlast.service.problems import Problem
-from outlast.service.validation import invalid
+from outlast.service.web.idempotency import Receipt
+from outlast.service.web.problems import Problem
+from outlast.service.web.validation import invalid
 
 Model = TypeVar("Model", bound=BaseModel)
 Kind = Literal[

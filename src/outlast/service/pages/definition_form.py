@@ -3,7 +3,7 @@
 from typing import Any
 
 from outlast.engine.charts.parts import stress_label
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.definition import Definition
 from outlast.service.pages.controls import Control
 
 

@@ -13,8 +13,8 @@ from outlast.service.jobs.schemas import JobsQuery
 from outlast.service.pages.controls import Control, fields_of, text_of, validated
 from outlast.service.pages.definition_form import definition_controls
 from outlast.service.pages.layout import Form, go_to, page, page_router
-from outlast.service.paging import PageQuery
-from outlast.service.problems import Problem, as_problem
+from outlast.service.web.paging import PageQuery
+from outlast.service.web.problems import Problem, as_problem
 from outlast.service.web.routing import ServiceDep, Writer
 
 router = page_router()

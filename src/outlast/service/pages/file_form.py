@@ -11,13 +11,13 @@ from starlette.datastructures import FormData, UploadFile
 from starlette.requests import Request
 from starlette.responses import Response
 
-from outlast.engine.results import Table, TableCell
-from outlast.engine.units import symbol
-from outlast.service.files import FileOptions, ReadAs
-from outlast.service.files.outcome import ColumnReadAs
+from outlast.engine.experiment.units import symbol
+from outlast.engine.schemas.results import Table, TableCell
+from outlast.files import FileOptions, ReadAs
+from outlast.files.outcome import ColumnReadAs
 from outlast.service.pages.controls import Control, controls_of, text_of
-from outlast.service.problems import Problem
 from outlast.service.settings import MEGABYTE
+from outlast.service.web.problems import Problem
 from outlast.service.web.state import state_of
 
 KIND = Control(

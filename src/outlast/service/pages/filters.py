@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from outlast.engine import runner
-from outlast.engine.results import Table
+from outlast.engine.schemas.results import Table
 from outlast.engine.wording import condition_words
-from outlast.service.reports.tables import failure_words
+from outlast.reports.tables import failure_words
 
 
 def counted(count: int, noun: str) -> str:

@@ -8,13 +8,13 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import HTMLResponse, RedirectResponse
 from starlette.datastructures import FormData
 
+from outlast.reports.markup import asset, environment, policy
+from outlast.reports.report import STYLE
 from outlast.service.keys.access import KEY_COOKIE
 from outlast.service.pages.filters import FILTERS
-from outlast.service.problems import Problem
-from outlast.service.reports.markup import asset, environment, policy
-from outlast.service.reports.report import STYLE
 from outlast.service.web.errors import problem_of
 from outlast.service.web.middleware import limited
+from outlast.service.web.problems import Problem
 from outlast.service.web.routing import KeyedRoute
 from outlast.service.web.state import state_of
 

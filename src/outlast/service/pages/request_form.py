@@ -9,16 +9,16 @@ from starlette.datastructures import FormData
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context
-from outlast.engine.data import Dataset
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.definition import Definition
 from outlast.engine.methods import METHODS
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import AnalysisRequest
+from outlast.engine.schemas.requests import AnalysisRequest
 from outlast.service.analyses.schemas import Record
 from outlast.service.analyses.submission import parse_request
 from outlast.service.pages.controls import Control, controls_of, fields_of, text_of
 from outlast.service.pages.definition_form import condition_controls
-from outlast.service.problems import Problem
+from outlast.service.web.problems import Problem
 
 _CANDIDATES_HELP = "Each is run again, with its own model and exclusions, for the question above."
 

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 from outlast.service.keys.access import KEY_COOKIE, check_origin, identify
 from outlast.service.pages.controls import text_of
 from outlast.service.pages.layout import Form, go_to, page, page_router
-from outlast.service.problems import Problem
+from outlast.service.web.problems import Problem
 
 open_router = APIRouter(include_in_schema=False)
 router = page_router()

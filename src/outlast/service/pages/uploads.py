@@ -9,20 +9,20 @@ from fastapi import Request, Response
 from starlette.datastructures import FormData
 
 from outlast.engine.refusal import Refusal
+from outlast.files import FileRefusal, Kind, ReadAs, inspect_file
 from outlast.service.context import Service
 from outlast.service.data.operations import check_upload, upload_data
 from outlast.service.data.schemas import AppendQuery, UploadQuery, UploadReply
 from outlast.service.experiments.operations import create_experiment, get_experiment
 from outlast.service.experiments.schemas import Experiment, NewExperiment
-from outlast.service.files import FileRefusal, Kind, ReadAs, inspect_file
-from outlast.service.idempotency import once
 from outlast.service.keys.access import Caller
 from outlast.service.pages import file_form
 from outlast.service.pages.controls import Control, fields_of, receipt_of, text_of, validated
 from outlast.service.pages.definition_form import definition_controls
 from outlast.service.pages.file_form import KIND, OPTIONS, ChosenFile
 from outlast.service.pages.layout import FormWithFile, go_to, page, page_router
-from outlast.service.problems import Problem, as_problem
+from outlast.service.web.idempotency import once
+from outlast.service.web.problems import Problem, as_problem
 from outlast.service.web.routing import ServiceDep, Writer
 
 router = page_router()

@@ -2,13 +2,13 @@ from typing import Annotated, Any
 
 from fastapi import Path, Response
 
-from outlast.engine.schema import Output, suggestion
+from outlast.engine.schemas.base import Output, suggestion
+from outlast.reports.report import POLICY, report_page
+from outlast.reports.svg import chart_svg
 from outlast.service.analyses.records import get_record
 from outlast.service.analyses.reopening import open_analysis
 from outlast.service.experiments.operations import get_experiment
-from outlast.service.problems import Problem
-from outlast.service.reports.report import POLICY, report_page
-from outlast.service.reports.svg import chart_svg
+from outlast.service.web.problems import Problem
 from outlast.service.web.routing import AnalysisId, ServiceDep, api_router
 
 router = api_router("Reports")

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import Query
 
-from outlast.engine.methods.ecma_396 import standard
-from outlast.engine.methods.ecma_396.standard import PlanCell, PlanName, Storage
+from outlast.engine.standards.optical_discs.ecma_396 import standard
+from outlast.engine.standards.optical_discs.ecma_396.standard import PlanCell, PlanName, Storage
 from outlast.service.standards.schemas import (
     PlanQuery,
     RampStep,

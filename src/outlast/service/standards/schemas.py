@@ -4,9 +4,14 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from outlast.engine.methods.ecma_396.standard import ROOM_CELSIUS, ROOM_HUMIDITY, PlanName, Storage
-from outlast.engine.schema import Input, Output
-from outlast.service.paging import Page
+from outlast.engine.schemas.base import Input, Output
+from outlast.engine.standards.optical_discs.ecma_396.standard import (
+    ROOM_CELSIUS,
+    ROOM_HUMIDITY,
+    PlanName,
+    Storage,
+)
+from outlast.service.web.paging import Page
 
 StepName = Literal[
     "ramp_to_temperature",

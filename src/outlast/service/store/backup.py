@@ -9,10 +9,10 @@ from pathlib import Path
 
 from sqlalchemy import Connection, LargeBinary, func, insert, literal, select
 
-from outlast.service.problems import SetupError
 from outlast.service.store.database import Database
 from outlast.service.store.migrate import is_current, migrate
 from outlast.service.store.tables import metadata
+from outlast.service.web.problems import SetupError
 
 
 def back_up(database: Database, target: Path) -> None:

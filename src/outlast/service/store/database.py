@@ -21,8 +21,8 @@ from sqlalchemy import (
     select,
 )
 
-from outlast.service.problems import SetupError, Unavailable
 from outlast.service.settings import Settings
+from outlast.service.web.problems import SetupError, Unavailable
 
 log = logging.getLogger(__name__)
 

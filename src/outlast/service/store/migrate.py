@@ -7,8 +7,8 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection
 
 from outlast import __version__
-from outlast.service.problems import SetupError
 from outlast.service.store.database import Database
+from outlast.service.web.problems import SetupError
 
 
 def migrate(database: Database) -> bool:

@@ -7,8 +7,8 @@ from tempfile import SpooledTemporaryFile
 from starlette.datastructures import UploadFile
 from starlette.requests import Request
 
-from outlast.service.problems import Problem
 from outlast.service.settings import MEGABYTE
+from outlast.service.web.problems import Problem
 from outlast.service.web.state import state_of
 
 

@@ -11,12 +11,12 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
 from outlast.engine.refusal import Refusal
-from outlast.engine.schema import Output
+from outlast.engine.schemas.base import Output
+from outlast.files import FileRefusal
 from outlast.service import logs
-from outlast.service.files import FileRefusal
-from outlast.service.problems import Fault, Problem, as_problem
 from outlast.service.store.database import storage_full
-from outlast.service.validation import invalid
+from outlast.service.web.problems import Fault, Problem, as_problem
+from outlast.service.web.validation import invalid
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from outlast.service import logs
-from outlast.service.problems import Problem
 from outlast.service.settings import MEGABYTE
 from outlast.service.web.errors import response_to
+from outlast.service.web.problems import Problem
 from outlast.service.web.state import State
 
 log = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ from fastapi.responses import FileResponse, HTMLResponse
 from fastapi.routing import iter_route_contexts
 
 from outlast import __version__
-from outlast.service.problems import not_found
 from outlast.service.web.errors import MEDIA_TYPE, ProblemDetails
 from outlast.service.web.openapi_schemas import SCHEMAS, mended
+from outlast.service.web.problems import not_found
 from outlast.service.web.routing import KeyedRoute
 
 router = APIRouter(include_in_schema=False)

@@ -8,15 +8,15 @@ from fastapi import APIRouter, Depends, Header, Path, Request, Response
 from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
 
+from outlast.files import json_text
 from outlast.service.context import Service
-from outlast.service.files import json_text
-from outlast.service.idempotency import Receipt
 from outlast.service.keys.access import Caller, authenticate
 from outlast.service.keys.operations import Role
-from outlast.service.problems import Problem
-from outlast.service.validation import parse_json
+from outlast.service.web.idempotency import Receipt
 from outlast.service.web.middleware import limited
+from outlast.service.web.problems import Problem
 from outlast.service.web.state import state_of
+from outlast.service.web.validation import parse_json
 
 
 async def _service(request: Request) -> Service:

@@ -6,11 +6,11 @@ from functools import partial
 from starlette.requests import Request
 
 from outlast.service.context import Service
+from outlast.service.jobs.broker import Broker
 from outlast.service.jobs.operations import read_jobs
 from outlast.service.keys.operations import recognise
 from outlast.service.monitoring.metrics import Metrics
 from outlast.service.web.batching import Batcher
-from outlast.service.workers.broker import Broker
 
 
 class State:

@@ -5,7 +5,7 @@ from pydantic import ValidationError
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context
-from outlast.engine.data import Dataset
+from outlast.engine.experiment.data import Dataset
 from outlast.engine.refusal import Refusal
 from tests.engine.methods.bayesian.support import half_normal, lkj, normal, uniform
 from tests.engine.random_experiments import experiment

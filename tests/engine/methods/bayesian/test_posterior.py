@@ -8,14 +8,14 @@ from scipy import special, stats
 
 from outlast.engine import runner
 from outlast.engine.analysis import no_pulse
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.definition import Definition
-from outlast.engine.methods.bayesian.posterior import Posterior
-from outlast.engine.methods.bayesian.space import Space
-from outlast.engine.paths.model import PathModel
-from outlast.engine.paths.problem import Problem
-from outlast.engine.paths.structure import Structure
-from outlast.engine.requests import RemainingLifeRequest
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.methods.bayesian.posterior.density import Posterior
+from outlast.engine.methods.bayesian.posterior.space import Space
+from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.model.request import PathModel
+from outlast.engine.paths.model.structure import Structure
+from outlast.engine.schemas.requests import RemainingLifeRequest
 from tests.engine.methods.bayesian.support import (
     distribution,
     fit_of,

@@ -8,9 +8,9 @@ from scipy import special
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context
-from outlast.engine.arrays import decode, encode
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.requests import Question
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.numerics.arrays import decode, encode
+from outlast.engine.schemas.requests import Question
 from tests.engine.methods.bayesian.support import fit_of, half_normal, normal, posterior_of
 from tests.engine.random_experiments import CURVES, arrhenius, experiment
 from tests.support import codes, result_of

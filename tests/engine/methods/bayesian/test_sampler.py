@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from outlast.engine.methods.bayesian import adaptation
-from outlast.engine.methods.bayesian.chain import Chain
-from outlast.engine.methods.bayesian.convergence import convergence_of, rough_sizes, shortcoming
-from outlast.engine.methods.bayesian.mixture import Mixture
-from outlast.engine.methods.bayesian.proposal import Proposal, proposal_for
+from outlast.engine.methods.bayesian.diagnostics.convergence import convergence_of, rough_sizes, shortcoming
+from outlast.engine.methods.bayesian.sampler import adaptation
+from outlast.engine.methods.bayesian.sampler.chain import Chain
+from outlast.engine.methods.bayesian.sampler.mixture import Mixture
+from outlast.engine.methods.bayesian.sampler.proposal import Proposal, proposal_for
 
 
 def straightened(points):

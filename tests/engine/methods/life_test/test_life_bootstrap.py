@@ -8,10 +8,10 @@ from scipy import stats
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context, no_pulse
-from outlast.engine.arrays import join, stream
-from outlast.engine.data import CENSORED, FAILED, INTERVAL, Dataset
-from outlast.engine.life import Exposure
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset
+from outlast.engine.inference.life import Exposure
 from outlast.engine.methods.life_test.scheme import recorded_scheme
+from outlast.engine.numerics.arrays import join, stream
 from tests.life_data import HEAT, WALD, life_test, lifetimes, limits, readings, simulated
 from tests.support import analyse, codes
 

@@ -10,11 +10,11 @@ from scipy import stats
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context
-from outlast.engine.arrays import decode, encode
-from outlast.engine.data import Dataset
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.numerics.arrays import decode, encode
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import Question
+from outlast.engine.schemas.requests import Question
 from tests.life_data import HEAT, HEAT_AND_VOLTAGE, life_test, lifetimes, limits, refusal, simulated
 from tests.support import analyse, codes
 

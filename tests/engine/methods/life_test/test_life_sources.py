@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from outlast.engine import runner
-from outlast.engine.arrays import stream
-from outlast.engine.data import CENSORED
-from outlast.engine.methods.failure_times.ranks import fractions_failed
+from outlast.engine.experiment.data import CENSORED
+from outlast.engine.lifetimes.ranks import fractions_failed
+from outlast.engine.numerics.arrays import stream
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import Question
+from outlast.engine.schemas.requests import Question
 from tests.life_data import WALD, life_test, readings, refusal, simulated
 from tests.support import analyse, codes, iso_data
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import stats
 
 from outlast.engine import runner
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.definition import Definition
-from outlast.engine.requests import RemainingLifeRequest
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.schemas.requests import RemainingLifeRequest
 from tests.support import analyse
 
 PROCESSES = ["diffusion", "wiener", "gamma", "inverse_gaussian"]

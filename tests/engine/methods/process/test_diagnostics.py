@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from outlast.engine.data import Dataset
-from outlast.engine.definition import Definition
-from outlast.engine.methods.process.charts import lowess
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.methods.process.diagnostics.charts import lowess
 from tests.engine.methods.process.simulated import (
     OVEN,
     OVEN_TIMES,

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from outlast.engine.data import Dataset
+from outlast.engine.experiment.data import Dataset
 from tests.engine.methods.process.simulated import OVEN, OVEN_TIMES, oven_data, oven_rate, pinned
 from tests.support import analyse, codes, result_of
 

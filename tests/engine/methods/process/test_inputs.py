@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.definition import Definition
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Definition
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import Question, RemainingLifeRequest
+from outlast.engine.schemas.requests import Question, RemainingLifeRequest
 from tests.engine.methods.process.simulated import (
     OVEN,
     OVEN_TIMES,

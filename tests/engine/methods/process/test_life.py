@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 from outlast.engine import runner
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.life import Exposure, Target
-from outlast.engine.likelihood_fit import LikelihoodFit
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.likelihood_fit import LikelihoodFit
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import Question, RemainingLifeRequest
+from outlast.engine.schemas.requests import Question, RemainingLifeRequest
 from tests.engine.methods.process.simulated import (
     OVEN,
     PROCESSES,

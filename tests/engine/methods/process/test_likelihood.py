@@ -6,9 +6,9 @@ from scipy import optimize, stats
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context, no_pulse
-from outlast.engine.arrays import decode, encode, join
-from outlast.engine.data import Dataset
-from outlast.engine.likelihood_fit import digest
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.inference.likelihood_fit import digest
+from outlast.engine.numerics.arrays import decode, encode, join
 from tests.engine.methods.process.simulated import (
     OVEN,
     OVEN_TIMES,

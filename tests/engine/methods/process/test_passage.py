@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from outlast.engine.methods.process.increments import Gamma, InverseGaussian, Normal
-from outlast.engine.methods.process.passage import ExactPassage, VolterraPassage
+from outlast.engine.methods.process.life.passage import ExactPassage, VolterraPassage
+from outlast.engine.methods.process.model.increments import Gamma, InverseGaussian, Normal
 
 LAWS = [Normal(), Gamma(), InverseGaussian()]
 SCORES = np.linspace(-4.5, 4.5, 61)[None, :]

@@ -7,22 +7,27 @@ from typing import Self
 import numpy as np
 from pydantic import TypeAdapter
 
-from outlast.engine import intervals
 from outlast.engine.analysis import Context, Pulse, no_pulse
-from outlast.engine.arrays import Bundle, Floats, finite, join, nest, stream, unnest
-from outlast.engine.charts.chart import Chart, Charts
 from outlast.engine.charts.parts import middle_quantile
-from outlast.engine.data import Dataset
-from outlast.engine.fit import Description
-from outlast.engine.intervals import Bounds
-from outlast.engine.life import Target
-from outlast.engine.methods.bayesian import charts, convergence, predictive, sensitivity, specification
-from outlast.engine.methods.bayesian.defaults import with_defaults
-from outlast.engine.methods.bayesian.draws import Draws
-from outlast.engine.methods.bayesian.factors import Factors, find_factors
-from outlast.engine.methods.bayesian.findings import likelihood_findings, sampling_warnings, tail_warnings
-from outlast.engine.methods.bayesian.priors import AnyPrior, Prior
-from outlast.engine.methods.bayesian.sampling import Preparation, prepare, run_chain
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.inference import intervals
+from outlast.engine.inference.fit import Description
+from outlast.engine.inference.intervals import Bounds
+from outlast.engine.inference.life import Target
+from outlast.engine.methods.bayesian import validation as specification
+from outlast.engine.methods.bayesian.diagnostics import charts, convergence, predictive, sensitivity
+from outlast.engine.methods.bayesian.diagnostics.warnings import (
+    likelihood_findings,
+    sampling_warnings,
+    tail_warnings,
+)
+from outlast.engine.methods.bayesian.pilot_fit import StandIn
+from outlast.engine.methods.bayesian.posterior.draws import Draws
+from outlast.engine.methods.bayesian.posterior.space import Space
+from outlast.engine.methods.bayesian.priors.defaults import with_defaults
+from outlast.engine.methods.bayesian.priors.factors import Factors, find_factors
+from outlast.engine.methods.bayesian.priors.families import AnyPrior, Prior
+from outlast.engine.methods.bayesian.sampler.sampling import Preparation, prepare, run_chain
 from outlast.engine.methods.bayesian.schemas import (
     Alternative,
     BayesianDetails,
@@ -32,20 +37,20 @@ from outlast.engine.methods.bayesian.schemas import (
     Convergence,
     StatedPrior,
 )
-from outlast.engine.methods.bayesian.space import Space
-from outlast.engine.methods.bayesian.stand_in import StandIn
-from outlast.engine.paths.choice import TriedModel
-from outlast.engine.paths.estimation import estimate, without_data
-from outlast.engine.paths.findings import PathChecks, model_warnings, quadrature_warnings
+from outlast.engine.numerics.arrays import Bundle, Floats, finite, join, nest, stream, unnest
+from outlast.engine.paths.diagnostics.warnings import PathChecks, model_warnings, quadrature_warnings
+from outlast.engine.paths.estimation.estimators import estimate, without_data
+from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.selection import TriedModel
+from outlast.engine.paths.fit import PathFit, problem_of, restored_choice
 from outlast.engine.paths.fitted import FittedPaths
-from outlast.engine.paths.lives import PathLives, on_inspections
-from outlast.engine.paths.path_fit import PathFit, problem_of, restored_choice
-from outlast.engine.paths.population import HORIZON
-from outlast.engine.paths.problem import Problem
-from outlast.engine.paths.scales import check_readings
-from outlast.engine.questions import exposures_of, required_failure
-from outlast.engine.requests import Question
-from outlast.engine.results import FitStatistics, IntervalSummary, Parameter, Prediction, Table
+from outlast.engine.paths.life.distribution import PathLives, on_inspections
+from outlast.engine.paths.life.population import HORIZON
+from outlast.engine.paths.model.scales import check_readings
+from outlast.engine.schemas.charts import Chart, Charts
+from outlast.engine.schemas.requests import Question
+from outlast.engine.schemas.results import FitStatistics, IntervalSummary, Parameter, Prediction, Table
+from outlast.engine.stress.profiles import exposures_of, required_failure
 
 _PREPARATION_PURPOSE, _CHECK_PURPOSE = 3, 4
 _STATED = TypeAdapter(list[tuple[dict[str, Prior], Factors]])

@@ -4,16 +4,16 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from outlast.engine.acceleration import CellFactor, ParameterName
-from outlast.engine.definition import Definition
-from outlast.engine.methods.bayesian.priors import Prior, prior_words
-from outlast.engine.paths.choice import TriedModel
-from outlast.engine.paths.findings import PathChecks
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.methods.bayesian.priors.families import Prior, prior_words
+from outlast.engine.paths.diagnostics.report import path_sections
+from outlast.engine.paths.diagnostics.warnings import PathChecks
+from outlast.engine.paths.estimation.selection import TriedModel
 from outlast.engine.paths.fitted import SpecimenPath
-from outlast.engine.paths.model import PathModel
-from outlast.engine.paths.sections import path_sections
-from outlast.engine.requests import AnalysisRequest
-from outlast.engine.results import (
+from outlast.engine.paths.model.request import PathModel
+from outlast.engine.schemas.base import WHOLE, Input, Output
+from outlast.engine.schemas.requests import AnalysisRequest
+from outlast.engine.schemas.results import (
     Details,
     Estimate,
     LifeEstimate,
@@ -23,7 +23,7 @@ from outlast.engine.results import (
     Table,
     TableCell,
 )
-from outlast.engine.schema import WHOLE, Input, Output
+from outlast.engine.stress.acceleration import CellFactor, ParameterName
 from outlast.engine.wording import number, place_words, quantile_words
 
 PriorSet = Annotated[dict[ParameterName, Prior], Field(max_length=100)]

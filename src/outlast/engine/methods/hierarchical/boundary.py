@@ -7,9 +7,9 @@ close to Student's, and so that is taken as the least it can be.
 
 import numpy as np
 
-from outlast.engine.arrays import Floats
-from outlast.engine.intervals import student_reach
-from outlast.engine.paths.problem import Problem
+from outlast.engine.inference.intervals import student_reach
+from outlast.engine.numerics.arrays import Floats
+from outlast.engine.paths.estimation.problem import Problem
 
 _NOTICEABLE_SHARE = 0.01
 _SINGULAR = 1e-4

@@ -7,36 +7,36 @@ from typing import Self
 import numpy as np
 
 from outlast.engine.analysis import Context
-from outlast.engine.arrays import Bundle, Floats
-from outlast.engine.data import Dataset
-from outlast.engine.fit import Description, Evidence
-from outlast.engine.intervals import Bounds
-from outlast.engine.life import Target
-from outlast.engine.likelihood_fit import LikelihoodFit, digest
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.inference.fit import Description, Evidence
+from outlast.engine.inference.intervals import Bounds
+from outlast.engine.inference.life import Target
+from outlast.engine.inference.likelihood_fit import LikelihoodFit, digest
+from outlast.engine.inference.parameters import Kind
 from outlast.engine.methods.hierarchical.boundary import least_reach
 from outlast.engine.methods.hierarchical.schemas import (
     HierarchicalDetails,
     HierarchicalRequest,
     HierarchicalResult,
 )
-from outlast.engine.methods.hierarchical.uncertainty import uncertain_thetas
+from outlast.engine.methods.hierarchical.small_samples import uncertain_thetas
 from outlast.engine.methods.hierarchical.warnings import estimate_warnings
-from outlast.engine.parameters import Kind
-from outlast.engine.paths import estimation
-from outlast.engine.paths.choice import Choice, choose, families
-from outlast.engine.paths.estimation import Solution
-from outlast.engine.paths.findings import PathChecks, check_fit, check_warnings, model_warnings
+from outlast.engine.numerics.arrays import Bundle, Floats
+from outlast.engine.paths.diagnostics.trend import check_trend
+from outlast.engine.paths.diagnostics.warnings import PathChecks, check_fit, check_warnings, model_warnings
+from outlast.engine.paths.estimation import estimators as estimation
+from outlast.engine.paths.estimation.estimators import Solution
+from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.selection import Choice, choose, families
+from outlast.engine.paths.fit import PathFit, problem_of, restored_choice
 from outlast.engine.paths.fitted import FittedPaths
-from outlast.engine.paths.lives import PathLives, on_inspections
-from outlast.engine.paths.path_fit import PathFit, problem_of, restored_choice
-from outlast.engine.paths.problem import Problem
-from outlast.engine.paths.scales import check_readings, log_jacobian
-from outlast.engine.paths.specification import check_reach, check_variances, with_shared_defaults
-from outlast.engine.paths.structure import Structure
-from outlast.engine.paths.trend import check_trend
-from outlast.engine.questions import exposures_of, required_failure
+from outlast.engine.paths.life.distribution import PathLives, on_inspections
+from outlast.engine.paths.model.scales import check_readings, log_jacobian
+from outlast.engine.paths.model.structure import Structure
+from outlast.engine.paths.model.validation import check_reach, check_variances, with_shared_defaults
 from outlast.engine.refusal import Refusal
-from outlast.engine.requests import Interval
+from outlast.engine.schemas.requests import Interval
+from outlast.engine.stress.profiles import exposures_of, required_failure
 
 
 class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRequest]):

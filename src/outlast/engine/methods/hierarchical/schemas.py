@@ -2,16 +2,16 @@
 
 from typing import Annotated, Literal
 
-from outlast.engine.acceleration import CellFactor
-from outlast.engine.definition import Definition
-from outlast.engine.paths.choice import TriedModel
-from outlast.engine.paths.findings import PathChecks
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.paths.diagnostics.report import path_sections
+from outlast.engine.paths.diagnostics.warnings import PathChecks
+from outlast.engine.paths.estimation.selection import TriedModel
 from outlast.engine.paths.fitted import SpecimenPath
-from outlast.engine.paths.model import PathModel
-from outlast.engine.paths.sections import path_sections
-from outlast.engine.requests import IntervalRequest
-from outlast.engine.results import Details, Result, Section
-from outlast.engine.schema import USUAL_DEFAULT
+from outlast.engine.paths.model.request import PathModel
+from outlast.engine.schemas.base import USUAL_DEFAULT
+from outlast.engine.schemas.requests import IntervalRequest
+from outlast.engine.schemas.results import Details, Result, Section
+from outlast.engine.stress.acceleration import CellFactor
 
 
 class HierarchicalRequest(IntervalRequest):

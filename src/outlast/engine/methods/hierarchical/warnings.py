@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from outlast.engine.paths.choice import undetermined_parameters
-from outlast.engine.paths.estimation import Solution
-from outlast.engine.paths.findings import quadrature_warnings
-from outlast.engine.paths.problem import Problem
-from outlast.engine.results import ResultWarning
+from outlast.engine.paths.diagnostics.warnings import quadrature_warnings
+from outlast.engine.paths.estimation.estimators import Solution
+from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.selection import undetermined_parameters
+from outlast.engine.schemas.results import ResultWarning
 
 _SINGULAR = 1e-9
 

@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from outlast.engine import cautions
-from outlast.engine.acceleration import CellFactor
-from outlast.engine.arrays import Floats, finite
-from outlast.engine.data import CENSORED, FAILED
-from outlast.engine.methods.failure_times.details import failure_times_of, misfit_warnings
-from outlast.engine.methods.failure_times.sample import FittedSample
-from outlast.engine.methods.life_test.details import LifeTestCell, LifeTestDetails
+from outlast.engine.experiment.data import CENSORED, FAILED
+from outlast.engine.inference import warnings as cautions
+from outlast.engine.lifetimes.details import failure_times_of, misfit_warnings
+from outlast.engine.lifetimes.sample import FittedSample
 from outlast.engine.methods.life_test.free_cells import FreeCells, fit_free_cells, log_likelihoods
 from outlast.engine.methods.life_test.maximum import as_sample
 from outlast.engine.methods.life_test.model import Regression
 from outlast.engine.methods.life_test.request import LifeTestRequest
-from outlast.engine.results import ResultWarning
+from outlast.engine.methods.life_test.schemas import LifeTestCell, LifeTestDetails
+from outlast.engine.numerics.arrays import Floats, finite
+from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.stress.acceleration import CellFactor
 
 _FEW_FAILURES = 10
 

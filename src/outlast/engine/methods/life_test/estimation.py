@@ -11,9 +11,9 @@ from enum import IntEnum
 import numpy as np
 from scipy import linalg, optimize
 
-from outlast.engine.arrays import Flags, Floats, Integers
-from outlast.engine.methods.failure_times.distributions import Distribution
+from outlast.engine.lifetimes.distributions import Distribution
 from outlast.engine.methods.life_test.likelihood import Peaks, Samples, climb
+from outlast.engine.numerics.arrays import Flags, Floats, Integers
 
 FAR = 1e7
 """Stands for infinity in an estimate. Being finite, it leaves alone the cells that do not move."""

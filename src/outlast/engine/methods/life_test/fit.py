@@ -5,35 +5,35 @@ from typing import Self
 
 import numpy as np
 
-from outlast.engine import intervals
 from outlast.engine.analysis import Context
-from outlast.engine.arrays import Bundle, Floats
-from outlast.engine.charts.chart import Charts
 from outlast.engine.charts.common import common_charts
 from outlast.engine.charts.diagnostics import readings_chart
-from outlast.engine.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes
-from outlast.engine.definition import Failure
-from outlast.engine.fit import Description, Evidence
-from outlast.engine.life import Exposure, Life, Target
-from outlast.engine.likelihood_fit import LikelihoodFit
-from outlast.engine.methods.failure_times.details import check_same_failure
-from outlast.engine.methods.failure_times.distributions import LocationScaleLife, exposed_location, unbounded
-from outlast.engine.methods.failure_times.sample import FittedSample, evidence_of
-from outlast.engine.methods.failure_times.stored import same_design
-from outlast.engine.methods.life_test import checks
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes
+from outlast.engine.experiment.definition import Failure
+from outlast.engine.inference import intervals
+from outlast.engine.inference.fit import Description, Evidence
+from outlast.engine.inference.life import Exposure, Life, Target
+from outlast.engine.inference.likelihood_fit import LikelihoodFit
+from outlast.engine.inference.parameters import Kind
+from outlast.engine.lifetimes.details import check_same_failure
+from outlast.engine.lifetimes.distributions import LocationScaleLife, exposed_location, unbounded
+from outlast.engine.lifetimes.sample import FittedSample, evidence_of
+from outlast.engine.lifetimes.stored import same_design
+from outlast.engine.methods.life_test import validation as checks
 from outlast.engine.methods.life_test.description import Account
-from outlast.engine.methods.life_test.details import LifeTestResult
 from outlast.engine.methods.life_test.estimation import FAR, Spread, estimate
 from outlast.engine.methods.life_test.maximum import maximise
 from outlast.engine.methods.life_test.model import Regression, first_name
 from outlast.engine.methods.life_test.request import LifeTestRequest
+from outlast.engine.methods.life_test.schemas import LifeTestResult
 from outlast.engine.methods.life_test.scheme import Group, planned_scheme, recorded_scheme
 from outlast.engine.methods.life_test.simulation import Simulator
 from outlast.engine.methods.life_test.sources import lifetimes_of
-from outlast.engine.parameters import Kind
-from outlast.engine.questions import exposures_of
+from outlast.engine.numerics.arrays import Bundle, Floats
 from outlast.engine.refusal import Refusal
-from outlast.engine.results import Table
+from outlast.engine.schemas.charts import Charts
+from outlast.engine.schemas.results import Table
+from outlast.engine.stress.profiles import exposures_of
 
 _MOST_SEEN_IN_REPLICATES = 500
 _MOST_SEEN_IN_STUDIES = 20_000

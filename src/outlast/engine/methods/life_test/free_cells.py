@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from outlast.engine.arrays import Floats
-from outlast.engine.cautions import chi_squared_test
-from outlast.engine.methods.failure_times.distributions import Distribution
+from outlast.engine.inference.warnings import chi_squared_test
+from outlast.engine.lifetimes.distributions import Distribution
 from outlast.engine.methods.life_test.estimation import Spread, estimate
 from outlast.engine.methods.life_test.likelihood import Samples, log_probability
-from outlast.engine.results import SignificanceTest
+from outlast.engine.numerics.arrays import Floats
+from outlast.engine.schemas.results import SignificanceTest
 
 _MOST_CELLS = 60
 

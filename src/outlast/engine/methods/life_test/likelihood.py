@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from outlast.engine.arrays import Flags, Floats, Integers
-from outlast.engine.methods.failure_times.distributions import Distribution
+from outlast.engine.lifetimes.distributions import Distribution
+from outlast.engine.numerics.arrays import Flags, Floats, Integers
 
 _MOST_STEPS = 300
 _SETTLED_GAIN = 1e-9

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from outlast.engine.arrays import Flags, Floats
-from outlast.engine.data import CENSORED, Lifetimes
-from outlast.engine.methods.failure_times.sample import log_ends
+from outlast.engine.experiment.data import CENSORED, Lifetimes
+from outlast.engine.lifetimes.sample import log_ends
 from outlast.engine.methods.life_test.estimation import Spread, estimate
 from outlast.engine.methods.life_test.likelihood import Samples
 from outlast.engine.methods.life_test.model import Regression
+from outlast.engine.numerics.arrays import Flags, Floats
 from outlast.engine.refusal import Refusal
 from outlast.engine.wording import condition_words
 

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from outlast.engine.acceleration import Predictor
-from outlast.engine.arrays import Floats
-from outlast.engine.definition import Definition
-from outlast.engine.methods.failure_times.distributions import LOGLOGISTIC, LOGNORMAL, WEIBULL, Distribution
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.inference.parameters import Kind, check_values
+from outlast.engine.lifetimes.distributions import LOGLOGISTIC, LOGNORMAL, WEIBULL, Distribution
 from outlast.engine.methods.life_test.request import LifeTestModel
-from outlast.engine.parameters import Kind, check_values
+from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal
+from outlast.engine.stress.acceleration import Predictor
 
 DISTRIBUTIONS = {
     "lognormal": LOGNORMAL,

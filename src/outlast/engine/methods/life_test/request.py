@@ -2,9 +2,9 @@
 
 from typing import Literal
 
-from outlast.engine.acceleration import AcceleratedModel
-from outlast.engine.methods.failure_times.projection import Projection
-from outlast.engine.requests import IntervalRequest
+from outlast.engine.lifetimes.projection import Projection
+from outlast.engine.schemas.requests import IntervalRequest
+from outlast.engine.stress.acceleration import AcceleratedModel
 
 DistributionName = Literal["lognormal", "weibull", "loglogistic", "exponential"]
 Source = Literal["lifetimes", "crossings", "projected"]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outlast.engine.arrays import Flags, Floats
-from outlast.engine.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes
+from outlast.engine.numerics.arrays import Flags, Floats
 
 _OWN_INSPECTIONS = np.arange(-10.0, 11.0)
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from outlast.engine.arrays import Flags, Floats, Integers
-from outlast.engine.data import CENSORED, FAILED, INTERVAL, Lifetimes
-from outlast.engine.methods.failure_times.distributions import Distribution
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Lifetimes
+from outlast.engine.lifetimes.distributions import Distribution
 from outlast.engine.methods.life_test.likelihood import Samples
 from outlast.engine.methods.life_test.scheme import Group
+from outlast.engine.numerics.arrays import Flags, Floats, Integers
 
 # Counting failures in bins a tenth of a standard deviation wide loses about 0.1% of the information.
 _FINE_CUTS = special.ndtr(np.linspace(-5, 5, 101))

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from outlast.engine.arrays import Flags, Floats, Integers
-from outlast.engine.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes, Readings
-from outlast.engine.definition import Failure
-from outlast.engine.methods.failure_times import projection
-from outlast.engine.methods.failure_times.stored import check_times
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes, Readings
+from outlast.engine.experiment.definition import Failure
+from outlast.engine.lifetimes import projection
+from outlast.engine.lifetimes.stored import check_times
 from outlast.engine.methods.life_test.request import LifeTestRequest
-from outlast.engine.questions import required_failure
+from outlast.engine.numerics.arrays import Flags, Floats, Integers
 from outlast.engine.refusal import Refusal
+from outlast.engine.stress.profiles import required_failure
 
 _NARROWEST_INTERVAL = 1e-7
 

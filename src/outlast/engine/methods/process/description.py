@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from outlast.engine import cautions
-from outlast.engine.arrays import finite
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.fit import Description, Evidence
-from outlast.engine.methods.process import diagnostics, lives
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.inference import warnings as cautions
+from outlast.engine.inference.fit import Description, Evidence
 from outlast.engine.methods.process.details import ProcessDetails
+from outlast.engine.methods.process.diagnostics import observed_life as lives
+from outlast.engine.methods.process.diagnostics import warnings as diagnostics
+from outlast.engine.methods.process.diagnostics.residuals import FEWEST_RESIDUALS, Residuals
+from outlast.engine.methods.process.estimation.likelihood import Likelihood
 from outlast.engine.methods.process.fitted import Fitted
-from outlast.engine.methods.process.likelihood import Likelihood
-from outlast.engine.methods.process.request import ProcessRequest
-from outlast.engine.methods.process.residuals import FEWEST_RESIDUALS, Residuals
-from outlast.engine.questions import required_failure
-from outlast.engine.results import FitStatistics, Table
+from outlast.engine.methods.process.model.request import ProcessRequest
+from outlast.engine.numerics.arrays import finite
+from outlast.engine.schemas.results import FitStatistics, Table
+from outlast.engine.stress.profiles import required_failure
 
 
 def describe(

@@ -1,10 +1,10 @@
 """What a `process` record holds beyond the shared fields."""
 
-from outlast.engine.acceleration import CellFactor
-from outlast.engine.definition import Definition
-from outlast.engine.methods.process.request import ProcessName
-from outlast.engine.results import Details, Result, Section, SignificanceTest, Table
-from outlast.engine.schema import Output
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.methods.process.model.request import ProcessName
+from outlast.engine.schemas.base import Output
+from outlast.engine.schemas.results import Details, Result, Section, SignificanceTest, Table
+from outlast.engine.stress.acceleration import CellFactor
 from outlast.engine.wording import condition_words, number
 
 

@@ -6,24 +6,29 @@ from typing import Self
 
 import numpy as np
 
-from outlast.engine.acceleration import Predictor, choose_relations
 from outlast.engine.analysis import Context
-from outlast.engine.arrays import Bundle, Floats, nest, unnest
-from outlast.engine.charts.chart import Charts
 from outlast.engine.charts.common import common_charts
 from outlast.engine.charts.diagnostics import qq_chart
-from outlast.engine.data import Dataset, Readings
-from outlast.engine.definition import Definition, Failure
-from outlast.engine.fit import Description, Evidence
-from outlast.engine.life import Exposure, Life, Target
-from outlast.engine.likelihood_fit import LikelihoodFit, digest
-from outlast.engine.methods.process import charts, checks, lives, newcomer, prognosis
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Definition, Failure
+from outlast.engine.inference.fit import Description, Evidence
+from outlast.engine.inference.life import Exposure, Life, Target
+from outlast.engine.inference.likelihood_fit import LikelihoodFit, digest
+from outlast.engine.inference.parameters import Kind
+from outlast.engine.inference.remaining_life import Outlook, remaining_life
+from outlast.engine.methods.process import validation as checks
 from outlast.engine.methods.process.description import describe, residuals_table
 from outlast.engine.methods.process.details import ProcessResult
-from outlast.engine.methods.process.dispersion import DispersionProfile
-from outlast.engine.methods.process.estimation import estimate
+from outlast.engine.methods.process.diagnostics import charts
+from outlast.engine.methods.process.diagnostics import observed_life as lives
+from outlast.engine.methods.process.estimation.dispersion import DispersionProfile
+from outlast.engine.methods.process.estimation.likelihood import Likelihood
+from outlast.engine.methods.process.estimation.scoring import maximise, moved
+from outlast.engine.methods.process.estimation.starts import estimate
 from outlast.engine.methods.process.fitted import Fitted
-from outlast.engine.methods.process.layout import (
+from outlast.engine.methods.process.life import remaining_life as prognosis
+from outlast.engine.methods.process.life import updating as newcomer
+from outlast.engine.methods.process.model.parameters import (
     COEFFICIENTS,
     EXPONENT,
     KAPPA,
@@ -33,17 +38,16 @@ from outlast.engine.methods.process.layout import (
     Layout,
     pinned_values,
 )
-from outlast.engine.methods.process.likelihood import Likelihood
-from outlast.engine.methods.process.processes import PROCESSES
-from outlast.engine.methods.process.request import ProcessModel, ProcessRequest
-from outlast.engine.methods.process.scoring import maximise, moved
+from outlast.engine.methods.process.model.processes import PROCESSES
+from outlast.engine.methods.process.model.request import ProcessModel, ProcessRequest
+from outlast.engine.methods.process.model.steps import Frame, Steps
 from outlast.engine.methods.process.simulation import simulate_readings
-from outlast.engine.methods.process.steps import Frame, Steps
-from outlast.engine.parameters import Kind
-from outlast.engine.questions import exposures_of, required_failure
-from outlast.engine.remaining_life import Outlook, remaining_life
-from outlast.engine.requests import RemainingLifeRequest
-from outlast.engine.results import RemainingLife, ResultWarning, Table
+from outlast.engine.numerics.arrays import Bundle, Floats, nest, unnest
+from outlast.engine.schemas.charts import Charts
+from outlast.engine.schemas.requests import RemainingLifeRequest
+from outlast.engine.schemas.results import RemainingLife, ResultWarning, Table
+from outlast.engine.stress.acceleration import Predictor, choose_relations
+from outlast.engine.stress.profiles import exposures_of, required_failure
 
 # A replicate is then within 0.015 standard errors, even before its last step.
 _REFIT_TOLERANCE = 1e-4

@@ -5,18 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from outlast.engine import intervals
-from outlast.engine.acceleration import Predictor
-from outlast.engine.arrays import Floats
-from outlast.engine.data import Readings
-from outlast.engine.definition import Failure
-from outlast.engine.life import Exposure, Target
-from outlast.engine.methods.process.layout import EXPONENT, KAPPA, LOG_DISPERSION, LOG_RATE, Layout
-from outlast.engine.methods.process.life import ProcessLife, average_speed
-from outlast.engine.methods.process.likelihood import Likelihood
-from outlast.engine.methods.process.moments import Curves
-from outlast.engine.methods.process.processes import Process
-from outlast.engine.methods.process.steps import Frame, Steps, Timeline
+from outlast.engine.experiment.data import Readings
+from outlast.engine.experiment.definition import Failure
+from outlast.engine.inference import intervals
+from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.methods.process.estimation.likelihood import Likelihood
+from outlast.engine.methods.process.life.distribution import ProcessLife, average_speed
+from outlast.engine.methods.process.model.moments import Curves
+from outlast.engine.methods.process.model.parameters import EXPONENT, KAPPA, LOG_DISPERSION, LOG_RATE, Layout
+from outlast.engine.methods.process.model.processes import Process
+from outlast.engine.methods.process.model.steps import Frame, Steps, Timeline
+from outlast.engine.numerics.arrays import Floats
+from outlast.engine.stress.acceleration import Predictor
 
 _CORE = [LOG_DISPERSION, KAPPA, EXPONENT]
 

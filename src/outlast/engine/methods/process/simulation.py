@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from outlast.engine.data import Readings
+from outlast.engine.experiment.data import Readings
 from outlast.engine.methods.process.fitted import Fitted
-from outlast.engine.methods.process.layout import LOG_ERROR
-from outlast.engine.methods.process.steps import Timeline, first_values
+from outlast.engine.methods.process.model.parameters import LOG_ERROR
+from outlast.engine.methods.process.model.steps import Timeline, first_values
 
 
 def simulate_readings(fitted: Fitted, design: Readings, random: np.random.Generator) -> Readings:

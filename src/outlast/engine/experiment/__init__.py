@@ -1,0 +1,1 @@
+"""What was tested: an experiment's definition, its data and their units."""

@@ -1,0 +1,210 @@
+"""An experiment's data as arrays, in one order whatever the order of the upload."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.numerics.arrays import Flags, Floats, Integers
+from outlast.engine.refusal import Refusal
+
+READING_STATUS = {"exact": 0, "above": 1, "below": -1}
+FAILED, CENSORED, INTERVAL = 0, 1, 2
+LIFETIME_STATUS = {"failed": FAILED, "censored": CENSORED, "interval": INTERVAL}
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """The distinct test conditions, and the one that each specimen or row is in."""
+
+    stress: Floats
+    index: Integers
+
+    @staticmethod
+    def of(stress: Floats) -> "Cells":
+        levels, index = np.unique(stress, axis=0, return_inverse=True)
+        return Cells(levels, index.reshape(-1).astype(np.int64))
+
+    def __len__(self) -> int:
+        return len(self.stress)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Readings sorted by specimen, time and replicate.
+
+    Specimen i owns rows `starts[i]:starts[i + 1]`. `specimens`, `batches` and `stress` have one row
+    per specimen; `stress` has a column for each of `Definition.stress_names`.
+    """
+
+    specimens: tuple[str, ...]
+    batches: tuple[str | None, ...]
+    stress: Floats
+    starts: Integers
+    time: Floats
+    value: Floats
+    status: Integers
+    replicate: Integers
+
+    @staticmethod
+    def from_rows(
+        specimen: Sequence[str],
+        time: ArrayLike,
+        value: ArrayLike,
+        stress: Floats,
+        status: ArrayLike = 0,
+        replicate: ArrayLike = 1,
+        batch: Sequence[str | None] | None = None,
+    ) -> "Readings":
+        """From columns with one entry per reading, in any order. `status` is in `READING_STATUS` codes."""
+        names = sorted(set(specimen))
+        position = {name: index for index, name in enumerate(names)}
+        owner = np.fromiter((position[name] for name in specimen), np.int64, len(specimen))
+        times = np.asarray(time, dtype=np.float64)
+        replicates = np.broadcast_to(np.asarray(replicate, dtype=np.int64), owner.shape)
+        order = np.lexsort((replicates, times, owner))
+        starts = np.searchsorted(owner[order], np.arange(len(names) + 1)).astype(np.int64)
+        first = order[starts[:-1]]
+        levels = np.asarray(stress, dtype=np.float64)
+        if (changed := np.flatnonzero((levels != levels[first][owner]).any(axis=1))).size:
+            detail = (
+                f"The stress of specimen '{specimen[changed[0]]}' changes between readings. "
+                "Each specimen must stay at one condition; give each its own name."
+            )
+            raise Refusal("stress_changes", detail)
+        return Readings(
+            specimens=tuple(names),
+            batches=tuple(None if batch is None else batch[row] for row in first),
+            stress=levels[first],
+            starts=starts,
+            time=times[order],
+            value=np.asarray(value, dtype=np.float64)[order],
+            status=np.broadcast_to(np.asarray(status, dtype=np.int64), owner.shape)[order],
+            replicate=replicates[order],
+        )
+
+    @staticmethod
+    def none(stress_count: int) -> "Readings":
+        return Readings.from_rows([], [], [], np.empty((0, stress_count)))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @cached_property
+    def counts(self) -> Integers:
+        return np.diff(self.starts)
+
+    @cached_property
+    def owner(self) -> Integers:
+        """The specimen of each reading."""
+        return np.repeat(np.arange(len(self.specimens)), self.counts)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells.of(self.stress)
+
+    def rows_of(self, specimen: int) -> slice:
+        return slice(int(self.starts[specimen]), int(self.starts[specimen + 1]))
+
+    def locate(self, row: int) -> str:
+        """Words that find one reading, for messages."""
+        return f"specimen '{self.specimens[self.owner[row]]}' at time {self.time[row]:g}"
+
+    def with_values(self, value: Floats) -> "Readings":
+        return replace(self, value=value)
+
+    def select(self, keep: Flags) -> "Readings":
+        """The readings marked in `keep`, without the specimens that are left with none."""
+        counts = np.bincount(self.owner[keep], minlength=len(self.specimens))
+        kept = np.flatnonzero(counts)
+        return Readings(
+            specimens=tuple(self.specimens[index] for index in kept),
+            batches=tuple(self.batches[index] for index in kept),
+            stress=self.stress[kept],
+            starts=np.concatenate(([0], np.cumsum(counts[kept]))).astype(np.int64),
+            time=self.time[keep],
+            value=self.value[keep],
+            status=self.status[keep],
+            replicate=self.replicate[keep],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Lifetimes:
+    """Rows of `count` specimens each. `time_upper` is infinite unless the status is `INTERVAL`."""
+
+    specimens: tuple[str | None, ...]
+    stress: Floats
+    time: Floats
+    time_upper: Floats
+    status: Integers
+    count: Integers
+
+    @staticmethod
+    def from_rows(
+        time: ArrayLike,
+        stress: Floats,
+        status: ArrayLike = FAILED,
+        time_upper: ArrayLike = np.inf,
+        count: ArrayLike = 1,
+        specimen: Sequence[str | None] | None = None,
+    ) -> "Lifetimes":
+        """From columns in any order. `status` is in `LIFETIME_STATUS` codes."""
+        times = np.asarray(time, dtype=np.float64)
+        statuses = np.broadcast_to(np.asarray(status, dtype=np.int64), times.shape)
+        uppers = np.where(statuses == INTERVAL, np.asarray(time_upper, dtype=np.float64), np.inf)
+        counts = np.broadcast_to(np.asarray(count, dtype=np.int64), times.shape)
+        names = tuple(specimen) if specimen is not None else (None,) * len(times)
+        levels = np.asarray(stress, dtype=np.float64)
+        labels = np.array([name or "" for name in names], dtype=np.str_)
+        order = np.lexsort((labels, counts, uppers, statuses, times, *levels.T[::-1]))
+        return Lifetimes(names, levels, times, uppers, statuses, counts).take(order)
+
+    @staticmethod
+    def none(stress_count: int) -> "Lifetimes":
+        return Lifetimes.from_rows([], np.empty((0, stress_count)))
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @cached_property
+    def cells(self) -> Cells:
+        return Cells.of(self.stress)
+
+    def take(self, rows: Integers) -> "Lifetimes":
+        return Lifetimes(
+            tuple(self.specimens[row] for row in rows),
+            self.stress[rows],
+            self.time[rows],
+            self.time_upper[rows],
+            self.status[rows],
+            self.count[rows],
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """One revision of an experiment. Either kind of data may be empty."""
+
+    definition: Definition
+    readings: Readings
+    lifetimes: Lifetimes
+
+    @staticmethod
+    def of(
+        definition: Definition, readings: Readings | None = None, lifetimes: Lifetimes | None = None
+    ) -> "Dataset":
+        stress_count = len(definition.stresses)
+        return Dataset(
+            definition,
+            Readings.none(stress_count) if readings is None else readings,
+            Lifetimes.none(stress_count) if lifetimes is None else lifetimes,
+        )
+
+    @cached_property
+    def tested_stress(self) -> Floats:
+        """Every condition at which anything was tested, once."""
+        return np.unique(np.vstack((self.readings.stress, self.lifetimes.stress)), axis=0)

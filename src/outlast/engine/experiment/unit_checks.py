@@ -1,0 +1,64 @@
+"""Catches stress levels that were sent in another unit than the experiment's."""
+
+import numpy as np
+
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.units import is_humidity, is_percent
+from outlast.engine.numerics.arrays import Floats
+from outlast.engine.refusal import Refusal
+from outlast.engine.schemas.results import ResultWarning
+
+_COLDEST_KELVIN = 150.0
+_ZERO_CELSIUS = 273.15
+
+
+def check_units(data: Dataset, asked: Floats) -> None:
+    """Refuse a mix-up that is all but certain, in the tested levels or in the rows `asked` about."""
+    for column, name in enumerate(data.definition.stress_names):
+        unit = data.definition.stresses[name]
+        tested, wanted = data.tested_stress[:, column], asked[:, column]
+        if cause := _mix_up(name, unit, tested, wanted):
+            detail = f"'{name}' is in {unit}, but {cause}. Correct the levels or the unit."
+            raise Refusal("wrong_unit", detail, f"stresses.{name}")
+
+
+def unit_warnings(data: Dataset) -> list[ResultWarning]:
+    """Levels that are possible, but more often a mix-up."""
+    warnings = []
+    for column, name in enumerate(data.definition.stress_names):
+        unit, tested = data.definition.stresses[name], data.tested_stress[:, column]
+        if not tested.size:
+            continue
+        if unit == "celsius" and tested.min() > _ZERO_CELSIUS + 10 and tested.max() < 600:
+            suspicion = f"every test level is {tested.min():g} or more, as if in kelvin"
+        elif _is_percent_humidity(name, unit) and 0 < tested.max() <= 1:
+            suspicion = f"no test level is over {tested.max():g}, as if they were fractions"
+        else:
+            continue
+        message = f"'{name}' is in {unit}, but {suspicion}. If so, every life is wrong: correct the levels."
+        warnings.append(ResultWarning(code="suspicious_unit", message=message))
+    return warnings
+
+
+def _is_percent_humidity(name: str, unit: str) -> bool:
+    return is_humidity(name, unit) and is_percent(unit)
+
+
+def _mix_up(name: str, unit: str, tested: Floats, wanted: Floats) -> str | None:
+    levels = np.concatenate((tested, wanted))
+    if unit == "kelvin" and levels.min() < _COLDEST_KELVIN:
+        return f"{levels.min():g} K is colder than any ageing test or use: it looks like Celsius"
+    if unit == "celsius" and tested.size:
+        whole_in_celsius = np.allclose(tested - _ZERO_CELSIUS, np.round(tested - _ZERO_CELSIUS), atol=1e-6)
+        if tested.min() > _ZERO_CELSIUS and whole_in_celsius:
+            return f"a level such as {tested.min():g} looks like kelvin"
+        if wanted.max() > _ZERO_CELSIUS and wanted.max() > tested.max() + 100:
+            return f"{wanted.max():g} is far hotter than every test cell: it looks like kelvin"
+    if _is_percent_humidity(name, unit) and tested.size:
+        if levels.max() > 100:
+            return f"a relative humidity cannot be {levels.max():g}%"
+        if 0 < tested.max() <= 1 < wanted.max():
+            return f"the test levels go up to {tested.max():g} only: they look like fractions"
+        if 0 < wanted.max() < 1 and tested.min() >= 20:
+            return f"life is asked for at {wanted.max():g}, which looks like a fraction"
+    return None

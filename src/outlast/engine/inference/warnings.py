@@ -1,0 +1,120 @@
+"""The warnings that several methods share. Each gives its figure and says what to do."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.schemas.results import LifeEstimate, ResultWarning, SignificanceTest
+from outlast.engine.stress.acceleration import THERMAL_RELATIONS, Predictor
+from outlast.engine.wording import capitalised, number, place_words
+
+SIGNIFICANCE = 0.01
+_PLAUSIBLE_ELECTRONVOLTS = (0.1, 2.5)
+_FAR_FACTOR = 100
+_FEW_SPECIMENS = 10
+_NOTABLE_FRACTION = 0.001
+
+
+def chi_squared_test(
+    kind: Literal["likelihood_ratio", "score"], statistic: float, freedom: int
+) -> SignificanceTest | None:
+    """`None` if there is nothing to test. A likelihood ratio is twice the gain in log-likelihood."""
+    if freedom < 1 or not np.isfinite(statistic):
+        return None
+    statistic = max(float(statistic), 0.0)
+    p_value = float(special.chdtrc(freedom, statistic))
+    return SignificanceTest(kind=kind, statistic=statistic, degrees_of_freedom=freedom, p_value=p_value)
+
+
+def stress_relation_misfit(test: SignificanceTest | None) -> list[ResultWarning]:
+    """For a test of the relation against a free level in each cell."""
+    if not (test and test.p_value < SIGNIFICANCE):
+        return []
+    message = (
+        f"The cells do not follow the stress relation: a free level for each fits better ({test.words}, "
+        f"p = {test.p_value:.2g}). No interval covers that error. Try another relation, or exclude a "
+        "cell that fails by another mechanism. Chambers that differ can cause it too."
+    )
+    return [ResultWarning(code="stress_relation_misfit", message=message)]
+
+
+def stress_relation_untestable(cells: int) -> list[ResultWarning]:
+    """For a relation that has as many coefficients as there are cells."""
+    message = (
+        f"The stress relation has as many coefficients as there are cells ({cells}), so it fits them "
+        "whether it is right or not. Add a cell at another level to test it."
+    )
+    return [ResultWarning(code="stress_relation_untestable", message=message)]
+
+
+def implausible_activation_energy(predictor: Predictor, on_life: Mapping[str, float]) -> list[ResultWarning]:
+    """`on_life` holds each estimated term's coefficient on life."""
+    low, high = _PLAUSIBLE_ELECTRONVOLTS
+    interacting = {name for pair in predictor.interactions for name in pair}
+    return [
+        ResultWarning(
+            code="implausible_activation_energy",
+            message=(
+                f"The activation energy on life for '{name}' is {number(on_life[name])} eV; most ageing has "
+                f"{low} to {high} eV. Check the temperatures and their unit, and that all cells fail alike."
+            ),
+        )
+        for name, relation in predictor.relations.items()
+        # In an interaction the coefficient is the energy at x = 0 of the other stress, which may be any.
+        if relation in THERMAL_RELATIONS and name in on_life and name not in interacting
+        if not low <= on_life[name] <= high
+    ]
+
+
+def few_specimens(count: int) -> list[ResultWarning]:
+    if not 0 < count < _FEW_SPECIMENS:
+        return []
+    message = (
+        f"Only {count} specimen{' was' if count == 1 else 's were'} tested, so the spread between "
+        f"specimens, and early quantiles with it, are poorly known. Test at least {_FEW_SPECIMENS}."
+    )
+    return [ResultWarning(code="few_specimens", message=message)]
+
+
+def life_warnings(data: Dataset, lives: list[LifeEstimate], has_interval: bool) -> list[ResultWarning]:
+    """What the lives themselves give reason to warn of, each once, where it is worst."""
+    warnings = []
+    definition = data.definition
+    longest = float(np.concatenate((data.readings.time, data.lifetimes.time, [0.0])).max())
+    furthest = max(lives, key=_longest_quantile)
+    if longest and (factor := _longest_quantile(furthest) / longest) > _FAR_FACTOR:
+        message = (
+            f"Life {place_words(furthest, definition)} reaches {number(factor)} times the length of the "
+            "test. The interval assumes that the model holds that far; a longer test at a milder "
+            "condition would check it."
+        )
+        warnings.append(ResultWarning(code="far_extrapolation", message=message))
+    hardiest = max(lives, key=lambda life: life.never_fail)
+    quantiles = [quantile for life in lives for quantile in life.quantiles]
+    if hardiest.never_fail >= _NOTABLE_FRACTION or any(each.estimate is None for each in quantiles):
+        message = (
+            f"{capitalised(place_words(hardiest, definition))}, {number(100 * hardiest.never_fail)}% of "
+            "specimens never reach the threshold. A life that is infinite is null, and the mean is of those "
+            "that fail. Check that the threshold and its direction are right."
+        )
+        warnings.append(ResultWarning(code="may_never_fail", message=message))
+    elif has_interval and any(each.upper is None for each in quantiles):
+        message = (
+            "The data cannot rule out that a quantile is never reached, so its upper limit is null. "
+            "Quote the lower bound, or test for longer."
+        )
+        warnings.append(ResultWarning(code="may_never_fail", message=message))
+    if at_once := [each.p for each in quantiles if each.estimate == 0]:
+        message = (
+            f"At least {100 * max(at_once):g}% of specimens are past the threshold from the start, so "
+            "their life is 0. Check that the threshold and its direction are right."
+        )
+        warnings.append(ResultWarning(code="failed_at_start", message=message))
+    return warnings
+
+
+def _longest_quantile(life: LifeEstimate) -> float:
+    return max((quantile.estimate or 0.0 for quantile in life.quantiles), default=0.0)

@@ -1,0 +1,97 @@
+"""The parts of `details` that life tests and the disc standards have in common."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from outlast.engine.experiment.data import Lifetimes
+from outlast.engine.experiment.definition import Definition, Failure
+from outlast.engine.inference import warnings as cautions
+from outlast.engine.lifetimes.sample import STATUS_NAMES
+from outlast.engine.numerics.arrays import finite
+from outlast.engine.refusal import Refusal
+from outlast.engine.schemas.base import Output
+from outlast.engine.schemas.results import ResultWarning, Section, SignificanceTest, Table
+from outlast.engine.wording import condition_words
+
+
+class FailureTime(Output):
+    """The failure time of one specimen, as it was analysed."""
+
+    specimen: str | None
+    """The specimen's name."""
+    condition: dict[str, float]
+    """The stress levels at which it was tested."""
+    time: float
+    """When it failed; or, for another `status`, the last time at which it had not."""
+    time_upper: float | None
+    """For the status `interval`, the time by which it had failed."""
+    status: Literal["failed", "censored", "interval"]
+    """What is known of its failure."""
+
+
+def failure_times_of(lifetimes: Lifetimes, definition: Definition) -> list[FailureTime]:
+    """Cell by cell, and by name within each, with A2 before A10."""
+    cell, names = lifetimes.cells.index, [name or "" for name in lifetimes.specimens]
+    order = sorted(range(len(lifetimes)), key=lambda row: (cell[row], len(names[row]), names[row]))
+    return [
+        FailureTime.model_validate(
+            {
+                "specimen": lifetimes.specimens[row],
+                "condition": definition.condition(lifetimes.stress[row]),
+                "time": lifetimes.time[row],
+                "time_upper": finite(lifetimes.time_upper[row]),
+                "status": STATUS_NAMES[int(lifetimes.status[row])],
+            }
+        )
+        for row in order
+    ]
+
+
+def failure_times_section(times: list[FailureTime], origin: str, definition: Definition) -> Section:
+    columns = ["Specimen", "Cell", f"Time ({definition.time_unit})", "Status", "Failed by"]
+    width = len(columns) if any(each.status != "failed" for each in times) else 3
+    rows = [
+        (each.specimen, condition_words(each.condition, definition), each.time, each.status, each.time_upper)
+        for each in times
+    ]
+    return Section("Failure times", [origin], Table(columns[:width], [list(row[:width]) for row in rows]))
+
+
+def tests_section(tests: Mapping[str, SignificanceTest | None]) -> Section:
+    """`tests` are by the assumption that each checks, in words."""
+    return Section(
+        "Checks of the model",
+        [f"A p-value under {cautions.SIGNIFICANCE} speaks against the assumption."],
+        Table(
+            ["Assumption", "Test", "p-value"],
+            [
+                [assumption, test.words, f"{test.p_value:.2g}"]
+                if test
+                else [assumption, "These data cannot test it", None]
+                for assumption, test in tests.items()
+            ],
+        ),
+    )
+
+
+def misfit_warnings(
+    relation: SignificanceTest | None, spread: SignificanceTest | None
+) -> list[ResultWarning]:
+    warnings = cautions.stress_relation_misfit(relation)
+    if spread and spread.p_value < cautions.SIGNIFICANCE:
+        message = (
+            f"The cells' lines on the probability plot are not parallel ({spread.words}, "
+            f"p = {spread.p_value:.2g}), though the model gives all one spread. Some cell may fail by "
+            "another mechanism: find it on the plot, and leave it out with `exclude`."
+        )
+        warnings.append(ResultWarning(code="unequal_spread", message=message))
+    return warnings
+
+
+def check_same_failure(asked: Failure | None, recorded: Failure | None) -> None:
+    if asked not in (recorded, None):
+        detail = (
+            "These failure times belong to one definition of failure, and say nothing of another. "
+            "Run a new analysis of the readings with that `failure`."
+        )
+        raise Refusal("not_available", detail, "failure")

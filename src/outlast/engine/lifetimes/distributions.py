@@ -1,0 +1,125 @@
+"""Distributions of life in which ln life = location + scale·z, for a standard z."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from outlast.engine.inference.life import Exposure, Life
+from outlast.engine.numerics.arrays import Floats
+
+Curve = Callable[[Floats], Floats]
+
+_LARGEST_EXPONENT = 700.0
+_FARTHEST_Z = 1e4
+_PROFILE_ELEMENTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The distribution of z. Its density must be log-concave, so that a likelihood has one peak.
+
+    `density` gives the log density with its first and second derivatives; `log_mean` gives
+    ln E exp(scale·z) for each scale.
+    """
+
+    title: str
+    density: Callable[[Floats], tuple[Floats, Floats, Floats]]
+    log_cdf: Curve
+    log_survival: Curve
+    quantile: Curve
+    log_mean: Curve
+
+
+def _normal_density(z: Floats) -> tuple[Floats, Floats, Floats]:
+    return -(z * z + np.log(2 * np.pi)) / 2, -z, np.full_like(z, -1.0)
+
+
+def _hazard(z: Floats) -> Floats:
+    return np.exp(np.minimum(z, _LARGEST_EXPONENT))
+
+
+def _extreme_value_density(z: Floats) -> tuple[Floats, Floats, Floats]:
+    hazard = _hazard(z)
+    return z - hazard, 1 - hazard, -hazard
+
+
+def _logistic_density(z: Floats) -> tuple[Floats, Floats, Floats]:
+    log_density = -np.abs(z) - 2 * np.log1p(np.exp(-np.abs(z)))
+    return log_density, -np.tanh(z / 2), -2 * np.exp(log_density)
+
+
+LOGNORMAL = Distribution(
+    "lognormal",
+    _normal_density,
+    log_cdf=special.log_ndtr,
+    log_survival=lambda z: special.log_ndtr(-z),
+    quantile=special.ndtri,
+    log_mean=lambda scale: scale**2 / 2,
+)
+WEIBULL = Distribution(
+    "Weibull",
+    _extreme_value_density,
+    log_cdf=lambda z: np.where(z < -40, z, np.log(-np.expm1(-_hazard(np.maximum(z, -40))))),
+    log_survival=lambda z: -_hazard(z),
+    quantile=lambda p: np.log(-np.log1p(-p)),
+    log_mean=lambda scale: special.gammaln(1 + scale),
+)
+LOGLOGISTIC = Distribution(
+    "log-logistic",
+    _logistic_density,
+    log_cdf=special.log_expit,
+    log_survival=lambda z: special.log_expit(-z),
+    quantile=special.logit,
+    log_mean=lambda scale: np.where(scale < 1, -np.log(np.sinc(np.minimum(scale, 1))), np.inf),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class LocationScaleLife(Life):
+    """One distribution for each pair of `location` and `scale`."""
+
+    distribution: Distribution
+    location: Floats
+    scale: Floats
+
+    def log_quantiles(self, p: Floats) -> Floats:
+        z = self.distribution.quantile(p)
+        return unbounded(self.location[:, None] + self.scale[:, None] * z, _LARGEST_EXPONENT)
+
+    def scores(self, times: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            z = unbounded((np.log(times) - self.location[:, None]) / self.scale[:, None], _FARTHEST_Z)
+        early = special.ndtri_exp(self.distribution.log_cdf(z))
+        late = -special.ndtri_exp(self.distribution.log_survival(z))
+        return np.where(np.isinf(z), z, np.where(z < 0, early, late))
+
+    def never_fail(self) -> Floats:
+        return np.zeros(len(self.location))
+
+    def log_mean(self, tail: float) -> Floats:
+        """The strict mean, which has a closed form, whatever the `tail`."""
+        return unbounded(self.location + self.distribution.log_mean(self.scale), _LARGEST_EXPONENT)
+
+
+def unbounded(values: Floats, limit: float) -> Floats:
+    """`values`, with those beyond ±`limit` made infinite."""
+    return np.where(np.abs(values) > limit, np.copysign(np.inf, values), values)
+
+
+def exposed_location(
+    exposure: Exposure, known: Floats, design: Floats, coefficients: Floats
+) -> tuple[Floats, Floats]:
+    """The location by cumulative exposure (B), and its gradient in the `coefficients` (B × P).
+
+    At step i of the exposure the location is `known`[i] + `design`[i]·coefficients.
+    """
+    location, gradient = np.empty(len(coefficients)), np.empty(coefficients.shape)
+    step = max(1, _PROFILE_ELEMENTS // len(known))
+    for start in range(0, len(coefficients), step):
+        rows = slice(start, start + step)
+        log_speed = -known - coefficients[rows] @ design.T
+        location[rows] = -exposure.log_average(log_speed)
+        gradient[rows] = (exposure.shares * np.exp(log_speed + location[rows, None])) @ design
+    return location, gradient

@@ -1,0 +1,1 @@
+"""Whether the chains converged, the model fits and the priors matter."""

@@ -1,0 +1,69 @@
+"""Warnings about the sampling, and the likelihood's tests of the model."""
+
+import math
+
+from outlast.engine.analysis import no_pulse
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.definition import Failure
+from outlast.engine.methods.bayesian.diagnostics.convergence import LEAST_ESS
+from outlast.engine.methods.bayesian.diagnostics.sensitivity import conflict_warnings
+from outlast.engine.methods.bayesian.pilot_fit import StandIn
+from outlast.engine.methods.bayesian.posterior.space import Space
+from outlast.engine.methods.bayesian.schemas import Alternative, Sampler
+from outlast.engine.paths.diagnostics.warnings import PathChecks, check_fit, check_warnings
+from outlast.engine.paths.fitted import FittedPaths
+from outlast.engine.refusal import Refusal
+from outlast.engine.schemas.results import ResultWarning
+
+_DRAWS_IN_A_TAIL = 10
+
+
+def sampling_warnings(
+    fault: str | None, sampler: Sampler, alternatives: list[Alternative]
+) -> list[ResultWarning]:
+    messages = []
+    if fault:
+        advice = (
+            "Raise `sampler.draws`"
+            if sampler.chains * sampler.draws < 2 * LEAST_ESS
+            else "Simplify the model, give priors to what the readings leave open, or raise `sampler.max_thinning`"
+        )
+        messages.append(f"The chains have not converged: {fault}. {advice}.")
+    if unsettled := [str(position) for position, each in enumerate(alternatives, 1) if not each.converged]:
+        messages.append(
+            f"The chains of alternative {', '.join(unsettled)} have not converged, so its figures are rough."
+        )
+    return [ResultWarning(code="not_converged", message=message) for message in messages]
+
+
+def tail_warnings(draws: int, confidence: float) -> list[ResultWarning]:
+    needed = math.ceil(round(2 * _DRAWS_IN_A_TAIL / (1 - confidence), 6))
+    if not 0 < draws < needed:
+        return []
+    message = (
+        f"{draws:,} draws give only rough ends to a {100 * confidence:g}% interval, and it may be too narrow. "
+        f"It takes {needed:,} over all chains: raise `sampler.draws`, or lower the confidence."
+    )
+    return [ResultWarning(code="few_replicates", message=message)]
+
+
+def likelihood_findings(
+    data: Dataset, space: Space, failure: Failure
+) -> tuple[PathChecks, list[ResultWarning]]:
+    """A prior cannot mend a wrong model, so it faces the same tests as without one."""
+    model = space.structure.model
+    given = {name: space.priors[name] for name in space.given}
+    choice = StandIn(data, model, given, failure).fit(no_pulse)
+    if isinstance(choice, Refusal):
+        return PathChecks(), []
+    simple, solution = choice.problem.structure, choice.solution
+    misread = data.readings.status.any() and not solution.order
+    if misread or not simple.size or (simple.random, simple.model.errors) != (model.random, model.errors):
+        return PathChecks(), []
+    paths = FittedPaths(data, choice.problem, solution.theta, solution.effects, solution.shifts)
+    checks = check_fit(paths, solution.log_likelihood, solution.order > 0)
+    if (simple.model.fixed, simple.model.batch_effect) == (model.fixed, model.batch_effect):
+        return checks, conflict_warnings(space, choice) + check_warnings(checks)
+    # Cells may miss a relation whose coefficients were held, or whose batches were left out, for that reason alone.
+    checks = checks.model_copy(update={"stress_relation_test": None})
+    return checks, check_warnings(checks)

@@ -1,0 +1,115 @@
+"""The likelihood fit that stands in for the posterior: it chooses the path, starts the search, and is tested.
+
+Where only the priors make a model estimable, the stand-in is a simpler model that is estimable without them.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from outlast.engine.analysis import Pulse
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.definition import Failure
+from outlast.engine.methods.bayesian.priors.families import Distribution
+from outlast.engine.methods.bayesian.priors.ranges import Priors, quantile_within, range_of
+from outlast.engine.paths.estimation.estimators import estimate
+from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.selection import Choice, choose, families
+from outlast.engine.paths.model.request import PathModel
+from outlast.engine.paths.model.structure import Structure
+from outlast.engine.paths.model.validation import check_variances
+from outlast.engine.refusal import Refusal
+
+
+@dataclass(frozen=True, eq=False)
+class StandIn:
+    """`check` refuses what a structure cannot be asked, whatever the method of fitting."""
+
+    data: Dataset
+    model: PathModel
+    priors: Priors
+    failure: Failure
+
+    def choices(self, check: Callable[[Structure], None]) -> list[list[Structure]]:
+        """For the `auto` path: the models to choose among, of those that `check` admits once they are whole."""
+
+        def check_both(simple: Structure) -> None:
+            check(self.whole(simple))
+            check_variances(simple, self.data.readings)
+
+        refusals = []
+        for model in self._simpler(self.model):
+            try:
+                return families(self.data, model, self.failure, check_both)
+            except Refusal as refusal:
+                refusals.append(refusal)
+        raise refusals[-1]
+
+    def whole(self, simple: Structure) -> Structure:
+        """The requested model with the path, scale and random effects of a stand-in."""
+        chosen = {name: getattr(simple.model, name) for name in ("path", "response_scale", "random")}
+        return Structure(simple.definition, self.model.model_copy(update=chosen), simple.sign)
+
+    def choose(self, check: Callable[[Structure], None], pulse: Pulse) -> Choice:
+        return choose(self.data, self.choices(check), bool(self.data.readings.status.any()), pulse)
+
+    def fit(self, pulse: Pulse) -> Choice | Refusal:
+        """For a named path: the nearest model that can be fitted, or else why the simplest cannot."""
+        structure = Structure(self.data.definition, self.model, self.failure.sign)
+        pins = {
+            name: value for name, value in self.model.fixed.items() if name not in structure.scatter_kinds
+        }
+        known = {
+            name: value
+            for name, value in medians(structure, self.priors).items()
+            if name not in structure.scatter_kinds
+        }
+        plain = {"random": [], "errors": "independent", "batch_effect": False, "start": {}}
+        pooled = [self.model.model_copy(update=plain | {"fixed": each}) for each in (pins, pins | known)]
+        refusals = []
+        for model in [*self._simpler(self.model), *pooled]:
+            try:
+                return self._fit(model, pulse)
+            except Refusal as refusal:
+                if refusal.code == "no_noise" and "sd.error" not in self.priors | self.model.fixed:  # type: ignore[operator]
+                    raise
+                refusals.append(refusal)
+        return refusals[-1]
+
+    def _fit(self, model: PathModel, pulse: Pulse) -> Choice:
+        readings = self.data.readings
+        structure = families(self.data, model, self.failure, lambda each: check_variances(each, readings))[0][
+            0
+        ]
+        problem = Problem(structure, readings)
+        solution = estimate(problem, False, pulse)
+        if readings.status.any():
+            with suppress(Refusal):
+                solution = estimate(problem, True, pulse, solution.theta)
+        return Choice(problem, solution, [])
+
+    def _simpler(self, model: PathModel) -> Iterator[PathModel]:
+        """The model itself, then without its batches, then with its coefficients at their priors' medians."""
+        yield model
+        if model.batch_effect:
+            fixed, start = (
+                {k: v for k, v in each.items() if k != "sd.batch"} for each in (model.fixed, model.start)
+            )
+            model = model.model_copy(update={"batch_effect": False, "fixed": fixed, "start": start})
+            yield model
+        coefficients = {
+            name: prior.quantile(0.5)
+            for name, prior in self.priors.items()
+            if isinstance(prior, Distribution) and "acceleration" in name.partition(".")[0]
+        }
+        if coefficients:
+            yield model.model_copy(update={"fixed": model.fixed | coefficients})
+
+
+def medians(structure: Structure, priors: Priors) -> dict[str, float]:
+    """Of the priors that are of one parameter."""
+    return {
+        name: quantile_within(prior, range_of(structure, name), 0.5)
+        for name, prior in priors.items()
+        if isinstance(prior, Distribution)
+    }

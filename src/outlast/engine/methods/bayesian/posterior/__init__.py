@@ -1,0 +1,1 @@
+"""The posterior: its coordinates, its density, its mode and its draws."""

@@ -1,0 +1,1 @@
+"""Metropolis–Hastings, with independent proposals that are fitted to the posterior."""

@@ -1,0 +1,1 @@
+"""Whether a process suits its readings."""

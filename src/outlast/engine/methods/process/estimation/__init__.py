@@ -1,0 +1,1 @@
+"""The likelihood of a process, and its maximum."""

@@ -1,0 +1,1 @@
+"""From a process to the time at which a path first reaches the threshold."""

@@ -1,0 +1,67 @@
+"""The life distribution: first passage in mean wear, turned into time."""
+
+import numpy as np
+from scipy import special
+
+from outlast.engine.inference.life import Exposure, Life
+from outlast.engine.methods.process.life.passage import passage
+from outlast.engine.methods.process.model.processes import Process
+from outlast.engine.numerics.arrays import Floats
+
+_BLOCK = 200_000
+
+
+class ProcessLife(Life):
+    """Progress is (speed·t)^γ, and a specimen fails when its wear first reaches `distance`."""
+
+    def __init__(
+        self,
+        process: Process,
+        distance: Floats,
+        log_dispersion: Floats,
+        kappa: Floats,
+        exponent: Floats,
+        log_speed: Floats,
+    ) -> None:
+        self.process = process
+        self.at_once = (distance <= 0)[:, None]
+        self.log_distance = np.log(np.where(distance > 0, distance, 1.0))[:, None]
+        self.exponent, self.log_speed = exponent[:, None], log_speed[:, None]
+        self.passage = passage(process.law, 2 * log_dispersion + (kappa - 2) * self.log_distance[:, 0], kappa)
+
+    def log_quantiles(self, p: Floats) -> Floats:
+        scores = special.ndtri(np.clip(p, 1e-300, 1 - 1e-16))
+        log_progress = self.process.log_progress(self.passage.quantiles(scores) + self.log_distance)
+        return np.where(self.at_once, -np.inf, log_progress / self.exponent - self.log_speed)
+
+    def scores(self, times: Floats) -> Floats:
+        with np.errstate(divide="ignore", over="ignore"):
+            wear = self.process.wear(np.exp(self.exponent * (np.log(times) + self.log_speed)))
+            x = np.log(wear) - self.log_distance
+        scores = np.where(np.isfinite(x), self.passage.scores(np.where(np.isfinite(x), x, 0.0)), x)
+        return np.where(self.at_once, np.inf, scores)
+
+    def never_fail(self) -> Floats:
+        if not self.process.decays:
+            return np.zeros(len(self.exponent))
+        return np.asarray(special.ndtr(-self.scores(np.array([np.inf]))[:, 0]))
+
+
+def average_speed(
+    exposure: Exposure, columns: Floats, offset: Floats, rates: Floats
+) -> tuple[Floats, Floats]:
+    """ln of the average of r^(1/γ) over an exposure, and its derivatives in `rates`.
+
+    A row of `rates` is γ, `log_rate` and the coefficients of `columns`.
+    """
+    terms = np.column_stack((np.ones(len(offset)), columns, offset))
+    weights = np.column_stack((rates[:, 1:], np.ones(len(rates)))) / rates[:, :1]
+    log_speed, typical = np.empty(len(rates)), np.empty_like(weights)
+    size = max(_BLOCK // len(terms), 1)
+    for start in range(0, len(rates), size):
+        rows = slice(start, start + size)
+        each = weights[rows] @ terms.T
+        log_speed[rows] = exposure.log_average(each)
+        typical[rows] = (np.exp(each - log_speed[rows, None]) * exposure.shares) @ terms
+    slopes = np.column_stack((-(typical * weights).sum(axis=1), typical[:, :-1]))
+    return log_speed, slopes / rates[:, :1]

@@ -1,0 +1,1 @@
+"""What a process is: its increments, its mean curve and its parameters."""

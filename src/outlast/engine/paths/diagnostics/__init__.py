@@ -1,0 +1,1 @@
+"""Whether a path model suits its readings, and what a record says of that."""

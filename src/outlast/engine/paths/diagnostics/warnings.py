@@ -1,0 +1,127 @@
+"""The checks of a fitted path model, and the warnings that follow from them."""
+
+import numpy as np
+
+from outlast.engine.inference import warnings as cautions
+from outlast.engine.paths.diagnostics.lack_of_fit import Linearisation, autocorrelation_test, free_cells_test
+from outlast.engine.paths.estimation.selection import TriedModel
+from outlast.engine.paths.fitted import FittedPaths
+from outlast.engine.paths.model.validation import aged_stress
+from outlast.engine.schemas.base import Output
+from outlast.engine.schemas.results import ResultWarning, SignificanceTest
+from outlast.engine.wording import number
+
+_NAMED_SPECIMENS = 5
+_ROUGH_QUADRATURE = 0.1
+
+
+class PathChecks(Output):
+    """The tests behind the warnings. One that the data do not allow is `null`."""
+
+    stress_relation_test: SignificanceTest | None = None
+    """The likelihood ratio against a free rate in each cell; `null` if the data cannot test that."""
+    path_test: SignificanceTest | None = None
+    """The score test for bends in time that the path lacks; `null` if the data cannot test that."""
+    autocorrelation_test: SignificanceTest | None = None
+    """The likelihood ratio against autocorrelated errors; `null` if the data cannot test that."""
+    outlying_specimens: list[str] = []
+    """The specimens that the model makes improbable, the worst first."""
+
+
+def check_fit(paths: FittedPaths, log_likelihood: float, exact: bool) -> PathChecks:
+    """For paths at their maximum likelihood, by quadrature if `exact`."""
+    linear = Linearisation(paths)
+    chances = linear.specimen_p_values()
+    outlying = np.flatnonzero(chances < cautions.SIGNIFICANCE / len(chances))
+    return PathChecks(
+        stress_relation_test=free_cells_test(paths, log_likelihood, exact),
+        path_test=linear.path_test(),
+        autocorrelation_test=autocorrelation_test(paths, log_likelihood, exact),
+        outlying_specimens=[
+            paths.data.readings.specimens[i] for i in outlying[np.argsort(chances[outlying])]
+        ],
+    )
+
+
+def check_warnings(checks: PathChecks) -> list[ResultWarning]:
+    warnings = cautions.stress_relation_misfit(checks.stress_relation_test)
+    if (test := checks.path_test) and test.p_value < cautions.SIGNIFICANCE:
+        message = (
+            f"The residuals bend with time (score {number(test.statistic)} on {test.degrees_of_freedom} degrees of "
+            f"freedom, p = {test.p_value:.2g}), so the path's shape is not quite right. Look at the residual plot, "
+            "and see with a `comparison` how far other paths and scales move the life."
+        )
+        warnings.append(ResultWarning(code="path_misfit", message=message))
+    if (test := checks.autocorrelation_test) and test.p_value < cautions.SIGNIFICANCE:
+        message = (
+            f"Neighbouring readings err together ({test.words}), so the "
+            'intervals may be too narrow. Set `"errors": "autocorrelated"`, or try the `process` method.'
+        )
+        warnings.append(ResultWarning(code="autocorrelated_residuals", message=message))
+    if names := checks.outlying_specimens:
+        listed = ", ".join(f"'{name}'" for name in names[:_NAMED_SPECIMENS])
+        more = f" and {len(names) - _NAMED_SPECIMENS} more" if len(names) > _NAMED_SPECIMENS else ""
+        message = (
+            f"The readings of {listed}{more} are unlike the rest (p < {cautions.SIGNIFICANCE}, allowing for the "
+            "number of specimens). Check them, and use `exclude` only if there is a physical reason."
+        )
+        warnings.append(ResultWarning(code="outlying_specimen", message=message))
+    return warnings
+
+
+def model_warnings(paths: FittedPaths, tried: list[TriedModel]) -> list[ResultWarning]:
+    """The warnings that need no test."""
+    structure, data = paths.structure, paths.data
+    values = dict(zip(structure.kinds, structure.parameters(paths.theta[None, :])[0].tolist(), strict=True))
+    warnings = _choice_warnings(tried)
+    cells = len(np.unique(aged_stress(data), axis=0))
+    for reaction in structure.reactions:
+        names = {term: f"{reaction.coefficients}.{term}" for term in structure.predictor.terms}
+        free = {term: name for term, name in names.items() if name in structure.free_locations}
+        on_life = {term: values.get(f"life_{name}", values[name]) for term, name in free.items()}
+        warnings += cautions.implausible_activation_energy(structure.predictor, on_life)
+        if free and len(free) + (reaction.rate in structure.free_locations) >= cells > 1:
+            warnings += cautions.stress_relation_untestable(cells)
+    if structure.exponent in structure.random and structure.rates[0] not in structure.random:
+        message = (
+            f"The random exponent fans the paths out from `reference_time` ({structure.time_unit:g}, in "
+            f"{data.definition.time_unit}), which is an assumption, and early quantiles depend on it strongly. "
+            "Make `log_rate` random too, or compare other reference times."
+        )
+        warnings.append(ResultWarning(code="reference_time_matters", message=message))
+    if structure.size:
+        warnings += cautions.few_specimens(len(data.readings.specimens))
+    return list(dict.fromkeys(warnings))
+
+
+def _choice_warnings(tried: list[TriedModel]) -> list[ResultWarning]:
+    if not tried:
+        return []
+    best = tried[0]
+    rivals = [
+        each
+        for each in tried
+        if not each.rejection and (each.path, each.response_scale) != (best.path, best.response_scale)
+    ]
+    runner_up = ""
+    if rivals and rivals[0].bic is not None and best.bic is not None:
+        runner_up = (
+            f" The next shape, `{rivals[0].path}` on the `{rivals[0].response_scale}` scale, is "
+            f"{rivals[0].bic - best.bic:.1f} behind."
+        )
+    message = (
+        f"The `{best.path}` path on the `{best.response_scale}` scale had the lowest BIC of {len(tried)} models, and "
+        f"the intervals leave out that choice.{runner_up} Name the path if the physics gives it, or see with a "
+        "`comparison` how far others move the life."
+    )
+    return [ResultWarning(code="model_chosen_from_data", message=message)]
+
+
+def quadrature_warnings(error: float) -> list[ResultWarning]:
+    if error <= _ROUGH_QUADRATURE:
+        return []
+    message = (
+        f"The quadrature leaves the log-likelihood uncertain by {error:.2g}, because the specimens' readings say "
+        "little about their effects. Use fewer random effects."
+    )
+    return [ResultWarning(code="not_converged", message=message)]

@@ -1,0 +1,1 @@
+"""A path's formula: parsed, differentiated, and run without a compile of its own."""

@@ -1,0 +1,1 @@
+"""From a path model to the time at which specimens reach the threshold."""

@@ -1,0 +1,1 @@
+"""What a path model is: its shape, its parameters and their covariance."""

@@ -1,0 +1,155 @@
+"""The fields that analysis requests share. Each method adds its own."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from outlast.engine.experiment.definition import Failure
+from outlast.engine.schemas.base import (
+    USUAL_DEFAULT,
+    Condition,
+    Count,
+    Input,
+    Name,
+    NonNegative,
+    Number,
+    Probability,
+    Seed,
+    Text,
+)
+
+IntervalKind = Literal["studentized", "bias_corrected", "percentile", "wald", "none"]
+
+
+class ProfileStep(Input):
+    """One condition of a profile."""
+
+    stress: Condition
+    """The level of every stress."""
+    share: NonNegative | None = None
+    """The fraction of time spent at it. Shares add up to 1; leave them all out for equal shares."""
+
+
+Profile = Annotated[list[ProfileStep], Field(min_length=1, max_length=100_000)]
+Quantiles = Annotated[list[Probability], Field(max_length=200)]
+Times = Annotated[list[NonNegative], Field(max_length=200)]
+Confidence = Annotated[float, Field(strict=True, ge=0.5, le=0.9999)]
+
+
+class Question(Input):
+    """Where and how life is wanted."""
+
+    conditions: Annotated[list[Condition], Field(max_length=100)] | None = None
+    """The conditions at which to estimate life. The default is the use condition."""
+    profiles: list[Profile] = Field(default_factory=list, max_length=20)
+    """Mixes of conditions at which to estimate life, by cumulative exposure."""
+    quantiles: Annotated[Quantiles, USUAL_DEFAULT] = [0.01, 0.05, 0.1, 0.5]
+    """The fractions failed whose times are wanted, by default 0.01, 0.05 (B5 life), 0.1 and 0.5."""
+    times: Times = Field(default_factory=list)
+    """The times at which the probability of failure is wanted."""
+    confidence: Annotated[Confidence, USUAL_DEFAULT] = 0.95
+    """The confidence of every interval and bound, by default 0.95."""
+    failure: Failure | None = None
+    """When a specimen has failed. The default is the experiment's."""
+
+
+class PredictionRequest(Question):
+    """Where and how life is wanted. Whatever is left out is as in the record, and not its usual default."""
+
+
+class Exclusion(Input):
+    """Data to leave out: one specimen, or all that were tested at some stress levels."""
+
+    specimen: Name | None = None
+    """The specimen to leave out."""
+    stress: Annotated[Condition, Field(min_length=1)] | None = None
+    """Leave out every specimen at these levels. Stresses that are not named may have any level."""
+    after: NonNegative | None = None
+    """Leave out only what came after this time. Lifetimes are censored there."""
+    reason: Text | None = None
+    """Why, for the record."""
+
+    @model_validator(mode="after")
+    def _names_one_thing(self) -> Self:
+        if (self.specimen is None) == (self.stress is None):
+            raise ValueError("give either `specimen` or `stress`")
+        return self
+
+
+class AnalysisRequest(Question):
+    """What every method is asked. A subclass narrows `method` to its own name."""
+
+    method: str
+    """The method of analysis."""
+    exclude: list[Exclusion] = Field(default_factory=list, max_length=1000)
+    """Data to leave out of this analysis."""
+    revision: Count | None = None
+    """The revision of the experiment to analyse. The default is the latest."""
+    seed: Seed | None = None
+    """The seed of all simulation. The default is drawn at submission."""
+    note: Text | None = None
+    """Free text, kept with the record."""
+
+
+class Interval(Input):
+    """How intervals are made."""
+
+    kind: IntervalKind = "studentized"
+    """The first three are parametric bootstraps; `wald` is the delta method."""
+    replicates: Count = 2000
+    """The number of bootstrap replicates."""
+
+    @property
+    def refits(self) -> int:
+        return 0 if self.kind in ("wald", "none") else self.replicates
+
+
+class IntervalRequest(AnalysisRequest):
+    """A request to a method whose kind of interval can be chosen."""
+
+    interval: Annotated[Interval, USUAL_DEFAULT] = Interval()
+    """How intervals are made: by default a studentized bootstrap of 2,000 replicates."""
+
+
+class FieldReading(Input):
+    """One reading of a specimen that was not in the test."""
+
+    time: NonNegative
+    """The specimen's age."""
+    value: Number
+    """What was read."""
+    stress: Condition | None = None
+    """The condition at which it has aged. The default is the request's `stress`."""
+    status: Literal["exact", "above", "below"] = "exact"
+    """Whether the true reading is this value, or only known to be above or below it."""
+    specimen: Name | None = None
+    """A label. All readings must be of one specimen."""
+    replicate: Count | None = None
+    """Tells apart readings taken at one time."""
+
+
+class RemainingLifeRequest(Input):
+    """One specimen, tested or from the field, whose remaining life is wanted."""
+
+    specimen: Name | None = None
+    """A specimen of the analysed data; or, with `measurements`, a label."""
+    measurements: Annotated[list[FieldReading], Field(min_length=1, max_length=2000)] | None = None
+    """The readings of a new specimen."""
+    stress: Condition | None = None
+    """The condition at which a new specimen has aged. The default is the use condition."""
+    condition: Condition | None = None
+    """The condition from the last reading on. The default is the one at which it has aged so far."""
+    quantiles: Quantiles = [0.05, 0.5, 0.95]
+    """The probabilities whose remaining lives are wanted."""
+    times: Times = Field(default_factory=list)
+    """Spans of time, from the last reading, within which the probability of failure is wanted."""
+    confidence: Confidence | None = None
+    """The probability that the interval holds. The default is the record's confidence."""
+    failure: Failure | None = None
+    """When a specimen has failed. The default is the record's."""
+
+    @model_validator(mode="after")
+    def _names_a_specimen(self) -> Self:
+        if self.specimen is None and self.measurements is None:
+            raise ValueError("give `specimen`, or the `measurements` of a new one")
+        return self

@@ -1,0 +1,1 @@
+"""Methods that follow a published procedure to the letter, with a folder for each field."""

@@ -1,0 +1,233 @@
+"""Whether a test was run as the standard's plan prescribes, as far as its data show."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from outlast.engine.experiment.data import Readings
+from outlast.engine.experiment.units import HOURS_PER_UNIT, from_kelvin
+from outlast.engine.lifetimes.projection import named
+from outlast.engine.numerics.arrays import Flags, Floats
+from outlast.engine.schemas.base import Output
+from outlast.engine.standards.optical_discs.discs import Discs
+from outlast.engine.standards.optical_discs.ecma_396.request import Ecma396Request
+from outlast.engine.standards.optical_discs.ecma_396.standard import (
+    CELSIUS_TOLERANCE,
+    CONTROL_BASELINE,
+    HUMIDITY_TOLERANCE,
+    PLANS,
+    STORAGE,
+    PlanCell,
+    PlanName,
+    climate_words,
+)
+from outlast.engine.wording import condition_words
+
+_SLACK_HOURS = 0.5
+"""Allows for times that were rounded in another unit."""
+_MEANT_FOR_CELL = 2.5
+"""Up to this many tolerances away, a cell is taken for a planned one that missed its levels."""
+
+
+class Finding(Output):
+    """One breach of the standard."""
+
+    code: Literal[
+        "cell_missing",
+        "stress_out_of_tolerance",
+        "too_few_discs",
+        "interval_too_long",
+        "total_too_short",
+        "unequal_intervals",
+        "no_first_reading",
+        "reading_missing",
+        "control_out_of_bounds",
+        "too_few_control_readings",
+    ]
+    """A stable name for the kind of breach."""
+    message: str
+    """What the standard asks, and what the data show."""
+    condition: dict[str, float] | None = None
+    """The cell that it concerns, if any."""
+    specimens: list[str] = []
+    """The discs that it concerns, if not the whole cell."""
+
+
+class Conformance(Output):
+    """The test set against a plan of the standard."""
+
+    conforms: bool
+    """Whether there is no finding. It says nothing of what is `not_checked`."""
+    plan: PlanName
+    """The plan."""
+    findings: list[Finding]
+    """Every breach that the data show."""
+    not_checked: list[str]
+    """What the standard requires and the data cannot show."""
+
+
+def conformance_of(discs: Discs, readings: Readings, request: Ecma396Request) -> Conformance:
+    """Without a plan in the request: the rigorous one if it is met, or breached less than the basic."""
+    if request.plan:
+        return _against(request.plan, discs, readings, request)
+    basic, rigorous = (
+        _against("basic", discs, readings, request),
+        _against("rigorous", discs, readings, request),
+    )
+    as_good = len(rigorous.findings) == len(basic.findings) == len(list(_control_findings(request)))
+    return rigorous if as_good or len(rigorous.findings) < len(basic.findings) else basic
+
+
+def _against(plan: PlanName, discs: Discs, readings: Readings, request: Ecma396Request) -> Conformance:
+    storage = request.storage or "controlled"
+    audit = _Audit(discs, readings, PLANS[storage, plan], STORAGE[storage][1])
+    findings = [*audit.findings(), *_control_findings(request)]
+    coverage = "The whole of each disc" if plan == "rigorous" else "Three bands that make up 5% of each disc"
+    not_checked = [
+        "Discs were recorded and read at 23 to 35 °C, 45 to 55% RH and 60 to 106 kPa.",
+        "Discs were conditioned for 48 hours.",
+        "Each disc holds one recording, and was finalised.",
+        f"{coverage} {'was' if plan == 'rigorous' else 'were'} read.",
+        "Discs stood upright in the chamber, at least 2 mm apart.",
+        "Each interval had the prescribed ramps and equilibration.",
+    ]
+    if not len(readings):
+        not_checked.append("Intervals, total time and each disc's readings: only lifetimes were uploaded.")
+    if not discs.climate.humidity:
+        not_checked.append("The humidity of the cells: the experiment does not record it.")
+    if not request.control_readings:
+        not_checked.append("The control disc stayed within its bounds: no `control_readings` were sent.")
+    return Conformance(conforms=not findings, plan=plan, findings=findings, not_checked=not_checked)
+
+
+@dataclass(frozen=True, eq=False)
+class _Audit:
+    """`assumed_humidity` stands in where the experiment records none."""
+
+    discs: Discs
+    readings: Readings
+    plan: tuple[PlanCell, ...]
+    assumed_humidity: float
+
+    def findings(self) -> Iterator[Finding]:
+        climate, cells = self.discs.climate, self.discs.lifetimes.cells.stress
+        apart, read_apart = self._distances(cells), self._distances(self.readings.stress)
+        extra = np.ones(len(self.readings.specimens), dtype=np.bool_)
+        for index, planned in enumerate(self.plan):
+            place = climate_words(planned.celsius, planned.humidity)
+            condition = climate.definition.condition(climate.levels(planned.celsius, planned.humidity))
+            members, read = apart[:, index] <= 1, read_apart[:, index] <= 1
+            if not members.any():
+                strays = np.where(apart.min(axis=1) > 1, apart[:, index], np.inf)
+                if strays.min() > _MEANT_FOR_CELL:
+                    message = f"The plan has a cell at {place}, and the test has none."
+                    yield Finding(code="cell_missing", message=message, condition=condition)
+                    continue
+                nearest = cells[strays.argmin()]
+                members, read = (cells == nearest).all(axis=1), (self.readings.stress == nearest).all(axis=1)
+                message = (
+                    f"The plan has a cell at {place}, to within {CELSIUS_TOLERANCE:g} °C and "
+                    f"{HUMIDITY_TOLERANCE:g}% RH. The nearest in the test is at {self._words(nearest)}."
+                )
+                yield Finding(code="stress_out_of_tolerance", message=message, condition=condition)
+            if (count := self.discs.sizes[members].sum()) < planned.discs:
+                message = f"At {place} the plan needs {planned.discs} discs, and the test has {count}."
+                yield Finding(code="too_few_discs", message=message, condition=condition)
+            extra &= ~read
+            yield from self._schedule_findings(read, planned, place, condition)
+        for cell in np.unique(self.readings.cells.index[extra]):
+            levels = self.readings.cells.stress[cell]
+            condition = climate.definition.condition(levels)
+            yield from self._schedule_findings(
+                self.readings.cells.index == cell, None, self._words(levels), condition
+            )
+
+    def _words(self, levels: Floats) -> str:
+        definition = self.discs.climate.definition
+        return condition_words(definition.condition(levels), definition)
+
+    def _distances(self, stress: Floats) -> Floats:
+        """From each row of `stress` to each planned cell, in tolerances."""
+        celsius = from_kelvin(self.discs.climate.kelvin(stress), "celsius")[:, None]
+        humidity = np.nan_to_num(self.discs.climate.percent(stress), nan=self.assumed_humidity)[:, None]
+        hotter = np.abs(celsius - [cell.celsius for cell in self.plan]) / CELSIUS_TOLERANCE
+        wetter = np.abs(humidity - [cell.humidity for cell in self.plan]) / HUMIDITY_TOLERANCE
+        return np.asarray(np.maximum(hotter, wetter).round(6))
+
+    def _schedule_findings(
+        self, chosen: Flags, planned: PlanCell | None, place: str, condition: dict[str, float]
+    ) -> Iterator[Finding]:
+        """The cell's schedule is that of most of its discs. `planned` is `None` for an extra cell."""
+        readings, hours = self.readings, HOURS_PER_UNIT[self.discs.climate.definition.time_unit]
+        times = {
+            readings.specimens[i]: readings.time[readings.rows_of(i)] * hours
+            for i in np.flatnonzero(chosen).tolist()
+        }
+        if not times:
+            return
+        if late := [name for name, own in times.items() if own[0] > 0]:
+            message = f"At {place}, there is no reading before ageing for {named(late)}."
+            yield Finding(code="no_first_reading", message=message, condition=condition, specimens=late)
+        schedules = {name: tuple(np.union1d(own, [0.0])) for name, own in times.items()}
+        tally = Counter(schedules.values())
+        usual = max(tally, key=lambda schedule: (tally[schedule], len(schedule), schedule))
+        longest, least = (planned.longest_interval, planned.least_total) if planned else (np.inf, usual[-1])
+        for finding in _interval_findings(usual, longest, least, place):
+            yield finding.model_copy(update={"condition": condition})
+        # A disc on another schedule is in order if it has every reading, or if that schedule meets the plan.
+        lacking = {
+            schedule
+            for schedule in tally
+            if np.abs(np.subtract.outer(usual, schedule)).min(axis=1).max() > _SLACK_HOURS
+            and any(_interval_findings(schedule, longest, least, place))
+        }
+        if names := [name for name, schedule in schedules.items() if schedule in lacking]:
+            message = (
+                f"At {place}, a reading after one of the cell's intervals is missing for {named(names)}."
+            )
+            yield Finding(code="reading_missing", message=message, condition=condition, specimens=names)
+
+
+def _interval_findings(
+    schedule: tuple[float, ...], longest: float, least: float, place: str
+) -> Iterator[Finding]:
+    gaps = np.diff(schedule) if len(schedule) > 1 else np.zeros(1)
+    if gaps.max() > longest + _SLACK_HOURS:
+        message = f"At {place} an interval may last {longest:,g} hours, and one lasted {gaps.max():,g}."
+        yield Finding(code="interval_too_long", message=message)
+    if schedule[-1] < least - _SLACK_HOURS:
+        message = (
+            f"At {place} the plan needs {least:,g} hours in all, and the test ran for {schedule[-1]:,g}."
+        )
+        yield Finding(code="total_too_short", message=message)
+    if np.ptp(gaps) > _SLACK_HOURS:
+        message = (
+            f"At {place} the intervals must be equal, and run from {gaps.min():,g} to {gaps.max():,g} hours."
+        )
+        yield Finding(code="unequal_intervals", message=message)
+
+
+def _control_findings(request: Ecma396Request) -> Iterator[Finding]:
+    readings, baseline = request.control_readings, request.control_baseline or CONTROL_BASELINE
+    if not readings:
+        return
+    if len(readings) < baseline:
+        message = f"The control disc's mean and σ take {baseline} readings, and it has {len(readings)}."
+        yield Finding(code="too_few_control_readings", message=message)
+        return
+    values = np.array([reading.value for reading in readings])
+    mean, reach = values[:baseline].mean(), 3 * values[:baseline].std(ddof=1)
+    since = "the start"
+    for number, reading in enumerate(readings, start=1):
+        which = f"control reading {number}" + ("" if reading.time is None else f" (at time {reading.time:g})")
+        if abs(reading.value - mean) <= reach + 1e-12 * mean:
+            since = which
+            continue
+        message = (
+            f"The value {reading.value:g} of {which} lies outside {mean:.4g} ± {reach:.3g} (3σ). That voids "
+            f"the test discs' readings since {since}: check the tester, and read them again."
+        )
+        yield Finding(code="control_out_of_bounds", message=message)

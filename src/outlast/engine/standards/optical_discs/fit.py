@@ -1,0 +1,201 @@
+"""What the two disc standards do alike."""
+
+from abc import abstractmethod
+from functools import cached_property, partial
+from typing import Self
+
+import numpy as np
+
+from outlast.engine.analysis import Context, RequestType
+from outlast.engine.charts.common import common_charts
+from outlast.engine.charts.diagnostics import readings_chart
+from outlast.engine.experiment.data import Dataset, Lifetimes
+from outlast.engine.experiment.definition import Failure
+from outlast.engine.inference import warnings as cautions
+from outlast.engine.inference.fit import Fit
+from outlast.engine.inference.life import Exposure, Life
+from outlast.engine.lifetimes.details import check_same_failure, failure_times_of, misfit_warnings
+from outlast.engine.lifetimes.distributions import LOGNORMAL, LocationScaleLife, exposed_location
+from outlast.engine.lifetimes.projection import Lines
+from outlast.engine.lifetimes.sample import FittedSample
+from outlast.engine.lifetimes.stored import same_design
+from outlast.engine.numerics.arrays import Bundle, Floats, finite
+from outlast.engine.refusal import Refusal
+from outlast.engine.schemas.charts import Chart, Charts
+from outlast.engine.schemas.results import FitStatistics, Parameter, ResultWarning, Table
+from outlast.engine.standards.optical_discs.climate import Climate
+from outlast.engine.standards.optical_discs.details import DiscDetails, cells_of
+from outlast.engine.standards.optical_discs.discs import Discs, disc_lifetimes
+from outlast.engine.standards.optical_discs.median_ranks import median_ranks_chart
+from outlast.engine.stress.acceleration import KELVIN_PER_ELECTRONVOLT, CellFactor, Predictor
+
+
+class DiscFit(Fit[RequestType]):
+    """A lognormal life whose ln median is β0 + β1/kelvin + β2·RH + a shift.
+
+    `theta` is the βs, the shift and σ. A procedure that moves every time to one condition takes their
+    centre there as the ln median, and the shift is its distance from the relation.
+    """
+
+    def __init__(self, data: Dataset, request: RequestType) -> None:
+        super().__init__(data, request)
+        lifetimes = disc_lifetimes(data, request.failure)
+        climate = Climate.of(data.definition)
+        self.discs = Discs(lifetimes, climate, self.models_humidity(climate, lifetimes))
+
+    @abstractmethod
+    def models_humidity(self, climate: Climate, lifetimes: Lifetimes) -> bool:
+        """Whether the relation has β2."""
+
+    @abstractmethod
+    def estimate(self) -> Floats:
+        """`theta`, by the standard's procedure."""
+
+    @classmethod
+    def start(cls, data: Dataset, request: RequestType, context: Context) -> Self:
+        # Not on restoring: a record must open whatever the limit has become.
+        if data.lifetimes.count.sum() > (most := context.limits.specimens):
+            raise Refusal("limit_exceeded", f"The standards take up to {most:,} discs. Use `life_test`.")
+        fit = cls(data, request)
+        fit.discs.check_estimable()
+        fit.theta = fit.estimate()
+        return fit
+
+    def save(self) -> Bundle:
+        return {"theta": self.theta}
+
+    @classmethod
+    def restore(cls, data: Dataset, request: RequestType, saved: Bundle, context: Context) -> Self:
+        fit = cls(data, request)
+        fit.theta = saved["theta"]
+        return fit
+
+    @property
+    def sigma(self) -> float:
+        return float(self.theta[-1])
+
+    def locations(self, stress: Floats) -> Floats:
+        return np.asarray(self.discs.columns(stress) @ self.theta[:-2] + self.theta[-2])
+
+    def exposed(self, exposure: Exposure, coefficients: Floats) -> tuple[Floats, Floats]:
+        """The relation's value under an exposure, and its gradient, for each row of `coefficients`."""
+        known = np.zeros(len(exposure.shares))
+        return exposed_location(exposure, known, self.discs.columns(exposure.stress), coefficients)
+
+    def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
+        location = self.exposed(exposure, thetas[:, :-2])[0] + thetas[:, -2]
+        return LocationScaleLife(LOGNORMAL, location, thetas[:, -1])
+
+    def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
+        check_same_failure(failure, self.request.failure)
+        climate, tested = self.discs.climate, self.discs.lifetimes.cells.stress
+        asked = np.vstack([each.stress for each in exposures])
+        climate.check_humidity(tested, asked)
+        for name in self.data.definition.stress_names:
+            levels = climate.column(name, np.vstack((tested, asked)))
+            if name not in self.free_stresses and np.ptp(levels) > 0:
+                detail = (
+                    f"The standard's model has no term here for '{name}', so it must have one level in the "
+                    f"test and in use, not {levels.min():g} and {levels.max():g}. Test a second humidity if "
+                    "that is what it is; otherwise use `life_test`."
+                )
+                raise Refusal("single_stress_level", detail, f"stresses.{name}")
+
+    @property
+    def free_stresses(self) -> list[str | None]:
+        """Those that may take any level in a question."""
+        climate = self.discs.climate
+        return [climate.temperature, climate.humidity if self.discs.with_humidity else None]
+
+    def simulate(self, design: Dataset, random: np.random.Generator) -> Dataset:
+        """A failure time for every disc: a standard projects those that outlast the test."""
+        own = self.discs.lifetimes if same_design(design, self.data) else design.lifetimes
+        stress = np.repeat(own.stress, own.count, axis=0)
+        times = np.exp(self.locations(stress) + self.sigma * random.standard_normal(len(stress)))
+        return Dataset.of(design.definition, lifetimes=Lifetimes.from_rows(times, stress))
+
+    def named_parameters(self, coefficients: list[Parameter], sigma: Parameter) -> dict[str, Parameter]:
+        """With the coefficients on life as the other methods give them."""
+        climate = self.discs.climate
+        table = {**{f"beta{index}": each for index, each in enumerate(coefficients)}, "sigma": sigma}
+        names, factors = (
+            (climate.temperature, climate.humidity),
+            (1 / KELVIN_PER_ELECTRONVOLT, -climate.percent_per_unit),
+        )
+        for name, factor, each in zip(names, factors, coefficients[1:], strict=False):
+            table[f"life_acceleration.{name}"] = _scaled(each, factor)
+        return table
+
+    def statistics(self) -> FitStatistics:
+        readings = 0 if len(self.data.lifetimes) else len(self.data.readings)
+        return FitStatistics(
+            specimens=len(self.discs), readings=readings, free_parameters=len(self.theta) - 1
+        )
+
+    def disc_details(self, reference: Floats) -> DiscDetails:
+        """With acceleration factors from the stress levels `reference`."""
+        discs, stress = self.discs, self.discs.lifetimes.cells.stress
+        with np.errstate(over="ignore"):
+            cells = cells_of(discs, self.locations(stress))
+            factors = np.exp(self.locations(reference[None]) - self.locations(stress))
+        return DiscDetails(
+            source="lifetimes" if len(self.data.lifetimes) else "projected",
+            cells=cells,
+            acceleration_factors=[
+                CellFactor(condition=cell.condition, specimens=cell.specimens, factor=finite(factor))
+                for cell, factor in zip(cells, factors, strict=True)
+            ],
+            stress_relation_test=discs.lack_of_fit(),
+            equal_spread_test=discs.parallel_lines(),
+            failure_times=failure_times_of(discs.lifetimes, self.data.definition),
+        )
+
+    def disc_warnings(self, details: DiscDetails) -> list[ResultWarning]:
+        warnings = misfit_warnings(details.stress_relation_test, details.equal_spread_test)
+        cells, coefficients = self.discs.design.shape
+        if cells == coefficients:
+            warnings += cautions.stress_relation_untestable(cells)
+        name = self.discs.climate.temperature
+        energy = {name: float(self.theta[1]) / KELVIN_PER_ELECTRONVOLT}
+        warnings += cautions.implausible_activation_energy(
+            Predictor(self.data.definition, {name: "arrhenius"}), energy
+        )
+        return warnings + cautions.few_specimens(len(self.discs))
+
+    def charts(self) -> Charts:
+        lifetimes = self.discs.lifetimes
+        charts: Charts = {} if len(self.data.lifetimes) else {"readings": self._readings_chart}
+        charts["median_ranks"] = partial(median_ranks_chart, self.discs)
+        return {
+            **charts,
+            **self._sample.charts(),
+            **common_charts(self, lambda: (lifetimes.stress, lifetimes.time)),
+        }
+
+    def residuals_table(self) -> Table:
+        return self._sample.residuals_table()
+
+    def _readings_chart(self) -> Chart:
+        lines = Lines.through(self.data.readings, np.log(self.data.readings.value))
+
+        def path(disc: int, times: Floats) -> Floats:
+            return np.asarray(np.exp(lines.intercept[disc] + lines.slope[disc] * times))
+
+        return readings_chart(self.data, self.request.failure, specimen_curve=path, log=True)
+
+    @cached_property
+    def _sample(self) -> FittedSample:
+        definition, lifetimes = self.data.definition, self.discs.lifetimes
+        use = definition.levels(definition.use_condition, "use_condition")
+        location = self.locations(np.vstack((lifetimes.cells.stress, use)))
+        return FittedSample(definition, lifetimes, LOGNORMAL, location[:-1], location[-1], self.sigma)
+
+
+def _scaled(parameter: Parameter, factor: float) -> Parameter:
+    estimate, lower, upper, error = (
+        None if value is None else value * factor
+        for value in (parameter.estimate, parameter.lower, parameter.upper, parameter.std_error)
+    )
+    if factor < 0:
+        lower, upper = upper, lower
+    return Parameter(estimate=estimate, lower=lower, upper=upper, std_error=error and abs(error))

@@ -1,0 +1,48 @@
+"""Files as labs save them. Reading blocks, so call it from a thread."""
+
+from outlast.engine.experiment.definition import Definition
+from outlast.files.download import stress_header, write_csv
+from outlast.files.faults import Fault, FileRefusal
+from outlast.files.formats.decoding import json_text
+from outlast.files.inspection import inspect_table
+from outlast.files.layout.table import open_table
+from outlast.files.options import FileOptions, Kind
+from outlast.files.outcome import Inspection, LifetimeRows, MeasurementRows, ReadAs
+from outlast.files.rows.lifetimes import lifetimes_of
+from outlast.files.rows.readings import measurements_of
+
+__all__ = [
+    "Fault",
+    "FileOptions",
+    "FileRefusal",
+    "Inspection",
+    "Kind",
+    "LifetimeRows",
+    "MeasurementRows",
+    "ReadAs",
+    "inspect_file",
+    "json_text",
+    "read_lifetimes",
+    "read_measurements",
+    "stress_header",
+    "write_csv",
+]
+
+
+def read_measurements(
+    content: bytes, definition: Definition, options: FileOptions, max_rows: int
+) -> MeasurementRows:
+    return measurements_of(open_table(content, options, max_rows), definition, options, max_rows)
+
+
+def read_lifetimes(
+    content: bytes, definition: Definition, options: FileOptions, max_rows: int
+) -> LifetimeRows:
+    return lifetimes_of(open_table(content, options, max_rows), definition, options, max_rows)
+
+
+def inspect_file(
+    content: bytes, options: FileOptions, max_rows: int = 1_000_000, kind: Kind | None = None
+) -> Inspection:
+    """What a file holds, with no experiment to go by. `kind` overrules the guess at the kind of data."""
+    return inspect_table(open_table(content, options, max_rows), options, max_rows, kind)

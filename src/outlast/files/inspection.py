@@ -1,0 +1,88 @@
+"""What a file holds, for someone to confirm before an experiment is made from it."""
+
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from outlast.engine.experiment.data import LIFETIME_STATUS, READING_STATUS
+from outlast.engine.experiment.definition import Definition, Response
+from outlast.engine.schemas.results import ResultWarning, Table, TableCell
+from outlast.files.layout.table import Table as FileTable
+from outlast.files.options import FileOptions, Kind
+from outlast.files.outcome import Inspection, LifetimeRows, MeasurementRows
+from outlast.files.parsing.headers import parse_header
+from outlast.files.proposal import propose
+from outlast.files.rows.lifetimes import lifetimes_of
+from outlast.files.rows.readings import measurements_of
+
+PREVIEW_ROWS = 10
+
+
+def inspect_table(table: FileTable, options: FileOptions, max_rows: int, kind: Kind | None) -> Inspection:
+    warnings: list[ResultWarning] = []
+    kind, definition = propose(table, options, kind, warnings)
+    read = measurements_of if kind == "measurements" else lifetimes_of
+    rows = read(replace(table), definition, options, max_rows)
+    if value := next((each for each in rows.read_as.columns if each.role == "value"), None):
+        name = parse_header(0, value.header).name
+        if rows.read_as.layout == "long" and (name != "value" or value.unit):
+            definition = definition.model_copy(
+                update={"response": Response(name=name, unit=value.converted_to or value.unit)}
+            )
+    changes = np.append(True, (rows.stress[1:] != rows.stress[:-1]).any(axis=1))
+    levels = np.unique(rows.stress[changes], axis=0)[:100] if definition.stresses else rows.stress[:0]
+    return Inspection(
+        kind=kind,
+        definition=definition,
+        read_as=rows.read_as,
+        warnings=warnings + rows.warnings,
+        rows=len(rows),
+        specimens=int(rows.count.sum()) if isinstance(rows, LifetimeRows) else len(set(rows.specimen)),
+        conditions=[definition.condition(each) for each in levels],
+        steady_levels={
+            name: float(column[0])
+            for name, column in zip(definition.stress_names, rows.stress.T, strict=True)
+            if (column == column[0]).all()
+        },
+        direction=_direction(rows) if isinstance(rows, MeasurementRows) else None,
+        preview=_preview(rows, definition),
+    )
+
+
+def _direction(rows: MeasurementRows) -> Literal["above", "below"] | None:
+    """By ranks, so that no one reading decides."""
+    time, value = (
+        np.searchsorted(np.sort(each), each).astype(np.float64) for each in (rows.time, rows.value)
+    )
+    trend = np.dot(time - time.mean(), value - value.mean())
+    if abs(trend) <= 0.1 * len(time) * time.std() * value.std():
+        return None
+    return "above" if trend > 0 else "below"
+
+
+def _preview(rows: MeasurementRows | LifetimeRows, definition: Definition) -> Table:
+    first = slice(PREVIEW_ROWS)
+    words = list(READING_STATUS.items() if isinstance(rows, MeasurementRows) else LIFETIME_STATUS.items())
+    columns: list[tuple[str, list[TableCell]]] = [
+        ("row", rows.row[first].tolist()),
+        ("specimen", list(rows.specimen[first])),
+        *(
+            (name, rows.stress[first, definition.stress_names.index(name)].tolist())
+            for name in definition.stresses
+        ),
+        ("time", rows.time[first].tolist()),
+    ]
+    if isinstance(rows, MeasurementRows):
+        columns.append(("value", rows.value[first].tolist()))
+    else:
+        columns.append(
+            ("time_upper", [end if end < np.inf else None for end in rows.time_upper[first].tolist()])
+        )
+        columns.append(("count", rows.count[first].tolist()))
+    columns.append(
+        ("status", [next(word for word, code in words if code == each) for each in rows.status[first]])
+    )
+    return Table(
+        [name for name, _ in columns], list(map(list, zip(*(cells for _, cells in columns), strict=True)))
+    )

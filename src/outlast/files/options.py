@@ -1,0 +1,78 @@
+"""The query parameters that say how to read a file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from outlast.engine.experiment.units import TimeUnit
+from outlast.engine.schemas.base import Input, Name, Text
+
+Kind = Literal["measurements", "lifetimes"]
+Layout = Literal["long", "wide_by_time", "wide_by_specimen", "wide_by_condition"]
+Separator = Literal["comma", "semicolon", "tab", "pipe", "space"]
+DecimalMark = Literal["point", "comma"]
+DateOrder = Literal["dmy", "mdy"]
+RowNumber = Annotated[int, Field(ge=1, le=2**31 - 1)]
+
+
+class FileOptions(Input):
+    """All are optional. A column is named by its header, or by its letter in a spreadsheet."""
+
+    sheet: Name | None = None
+    """The name of the workbook's sheet to read, or its position from 1."""
+    encoding: Name | None = None
+    """The encoding of a text file, such as `shift_jis` or `windows-1251`."""
+    separator: Separator | None = None
+    """What separates the cells of a text file."""
+    decimal: DecimalMark | None = None
+    """The decimal mark. The other mark then groups thousands."""
+    header_row: RowNumber | None = None
+    """The row, from 1, that holds the headers."""
+    last_row: RowNumber | None = None
+    """The last row to read."""
+    layout: Layout | None = None
+    """A row for each item (`long`), or a column for each time, specimen or, of lifetimes, condition."""
+    specimen_column: Name | None = None
+    """The column that names the specimen."""
+    time_column: Name | None = None
+    """The column of elapsed times or dates."""
+    value_column: Name | None = None
+    """The column of readings."""
+    status_column: Name | None = None
+    """The column that says whether a reading is a bound, or whether a lifetime ended in failure."""
+    replicate_column: Name | None = None
+    """The column that tells apart readings taken at one time."""
+    batch_column: Name | None = None
+    """The column that names the batch."""
+    count_column: Name | None = None
+    """The column that says how many specimens a row of lifetimes stands for."""
+    time_upper_column: Name | None = None
+    """The column that holds the end of the interval in which a specimen failed."""
+    start_column: Name | None = None
+    """The column of dates on which ageing began, for a file of dates."""
+    stress_column: list[Text] = Field(default_factory=list, max_length=50)
+    """A stress and its column, as `temperature:Oven`. Repeat it for each stress."""
+    ignore_column: list[Name] = Field(default_factory=list, max_length=500)
+    """A column to leave out. Repeat it for each column."""
+    stress: list[Text] = Field(default_factory=list, max_length=50)
+    """A stress and its level for the whole file, as `temperature:85`. Repeat it for each stress."""
+    stress_unit: list[Text] = Field(default_factory=list, max_length=50)
+    """A stress and its unit in the file, as `temperature:kelvin` or `humidity:fraction`."""
+    specimen: Name | None = None
+    """The specimen's name, for a file that holds the readings of only one."""
+    specimen_per_row: bool = False
+    """Whether each row is a specimen of its own, as in a destructive test. It is named after its row."""
+    specimen_per_condition: bool = False
+    """Whether names start again at each condition. Each then gets its condition added: `1 at 85 °C`."""
+    time_unit: TimeUnit | None = None
+    """The unit of the file's times. The default is the one in the header, or else the experiment's."""
+    date_order: DateOrder | None = None
+    """Whether 01/02/2024 starts with the day (`dmy`) or the month (`mdy`)."""
+    start: Name | None = None
+    """When ageing began, for a file of dates: a date such as `2024-03-01T08:00`, or `first_reading`."""
+    failed_code: Name | None = None
+    """What the status column of lifetimes holds for a failure, such as `1`. Its other code is censored."""
+    fill_down: bool = False
+    """Whether an empty specimen, batch or stress cell repeats the one above it."""
+    number_replicates: bool = False
+    """Whether readings of one specimen at one time are replicates, numbered in the file's order."""

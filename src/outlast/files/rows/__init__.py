@@ -1,0 +1,1 @@
+"""From a table to readings or lifetimes, in the experiment's units."""

@@ -1,0 +1,208 @@
+"""Lifetimes, with the many ways of saying which are failures."""
+
+import numpy as np
+
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, LIFETIME_STATUS, READING_STATUS
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.files.download import unguarded
+from outlast.files.faults import listed, shown
+from outlast.files.grid import BLANK, too_large
+from outlast.files.layout.assignment import assign_columns
+from outlast.files.layout.body import trim_body
+from outlast.files.layout.conditions import without_condition
+from outlast.files.layout.table import Table, word_of
+from outlast.files.options import FileOptions
+from outlast.files.outcome import LifetimeRows
+from outlast.files.parsing.headers import Header
+from outlast.files.parsing.vocabulary import LIFETIME_WORDS, NO, YES, YES_MEANS
+from outlast.files.rows import times
+from outlast.files.rows.reader import Cells, Reader, rows_in_words
+from outlast.files.rows.stresses import read_stresses
+
+LEFT, UNSTATED = -1, -2
+_STATUS = {**LIFETIME_STATUS, "left": LEFT}
+
+
+def lifetimes_of(table: Table, definition: Definition, options: FileOptions, max_rows: int) -> LifetimeRows:
+    columns = assign_columns(table, "lifetimes", definition, options)
+    reader = Reader(columns, definition, trim_body(columns, set()))
+    if columns.spread:
+        return _by_condition(reader, max_rows)
+    size = len(reader.rows)
+    if size > max_rows:
+        raise too_large(f"{max_rows:,} lifetimes")
+    cells = reader.cells(columns.fields["time"])
+    time, upper = _times(reader, cells)
+    time, upper, status = _settle(reader, cells, time, upper, _stated_statuses(reader))
+    stress = np.empty((size, len(definition.stresses)))
+    for position, levels in enumerate(read_stresses(reader, {})):
+        stress[:, position] = levels[:, 0]
+    counted = columns.fields.get("count")
+    count = reader.whole_numbers(counted, 0) if counted else np.ones(size, np.int64)
+    if not (keep := count > 0).any():
+        raise columns.refusal("empty_file", "Every count is 0.", "count_column", counted)
+    if not keep.all():
+        reader.notes.append(f"Left out for a count of 0: {rows_in_words(reader.rows[~keep])}.")
+    specimen = _specimens(reader, np.column_stack((time, upper, status, count, stress)))
+    return LifetimeRows(
+        specimen=[name for name, kept in zip(specimen, keep.tolist(), strict=True) if kept],
+        time=time[keep],
+        time_upper=upper[keep],
+        status=status[keep],
+        count=count[keep],
+        stress=stress[keep],
+        row=reader.rows[keep],
+        read_as=reader.finish(),
+        warnings=reader.warnings,
+    )
+
+
+def _by_condition(reader: Reader, max_rows: int) -> LifetimeRows:
+    """From a column of lifetimes for each condition."""
+    headers = reader.columns.spread
+    cells = reader.cells(*headers)
+    given = ~reader.numbers.is_missing[cells.codes]
+    if (size := int(given.sum())) > max_rows:
+        raise too_large(f"{max_rows:,} lifetimes")
+    cells, time = cells[given], np.empty(size)
+    for header in headers:
+        own = cells.columns == header.index
+        reader.describe(header, role="time")
+        if own.any():
+            time[own] = times.elapsed_times(reader, without_condition(header), cells[own], bounds=True)
+    time, upper, status = _settle(reader, cells, time, np.full(size, np.nan), np.full(size, UNSTATED))
+    stress = np.empty((size, len(reader.definition.stresses)))
+    for position, levels in enumerate(read_stresses(reader, {})):
+        stress[:, position] = np.broadcast_to(levels, (len(reader.rows), len(headers))).ravel()[given]
+    return LifetimeRows(
+        specimen=[None] * size,
+        time=time,
+        time_upper=upper,
+        status=status,
+        count=np.ones(size, np.int64),
+        stress=stress,
+        row=cells.rows,
+        read_as=reader.finish(),
+        warnings=reader.warnings,
+    )
+
+
+def _times(reader: Reader, cells: Cells) -> tuple[Floats, Floats]:
+    """Both ends of each row. An end that is not given is NaN."""
+    fields = reader.columns.fields
+    dated, start = times.holds_dates(reader, cells), None
+    ends = {"time": np.full(len(reader.rows), np.nan), "time_upper": np.full(len(reader.rows), np.nan)}
+    for role, end in ends.items():
+        if role not in fields:
+            continue
+        column = reader.cells(fields[role])
+        given = np.ones(len(end), np.bool_)
+        if "time_upper" in fields:
+            given = ~reader.numbers.is_missing[column.codes]
+        if role == "time_upper":
+            endless = reader.each(column, lambda text: text.lower() in ("inf", "infinity", "∞", "*")) > 0
+            end[endless], given = np.inf, given & ~endless
+        if given.any() and not dated:
+            end[given] = times.elapsed_times(reader, fields[role], column[given], bounds=role == "time")
+        elif given.any():
+            seconds = times.moments(reader, column[given])
+            if (start := times.stated_start(reader) if start is None else start) is None:
+                message = "These are dates. Say when ageing began, with `start=2024-03-01` or `start_column`."
+                raise reader.columns.refusal("ambiguous_file", message, "start", fields[role])
+            end[given] = times.since(reader, seconds, start[given], column[given])
+    return ends["time"], ends["time_upper"]
+
+
+def _stated_statuses(reader: Reader) -> Integers:
+    header = reader.columns.fields.get("status")
+    if header is None:
+        if reader.options.failed_code is not None:
+            raise reader.columns.missing("the status that `failed_code` is for", "status_column")
+        return np.full(len(reader.rows), UNSTATED)
+    cells = reader.cells(header)
+    written = {text: word_of(unguarded(text)) for text in map(reader.grid.text, np.unique(cells.codes))}
+    meanings = _meanings(reader, header, set(written.values()))
+    reader.status_codes |= {
+        shown(text): meanings[word] for text, word in list(written.items())[:50] if word in meanings
+    }
+    status = reader.each(cells, lambda text: _STATUS.get(meanings.get(written[text], ""), np.nan))
+    reader.refuse(np.isnan(status) & (cells.codes == BLANK), cells, "The status is empty.")
+    message = "{} is no known status. Write failed, censored, interval or left."
+    reader.refuse(np.isnan(status), cells, message)
+    return status.astype(np.int64)
+
+
+def _meanings(reader: Reader, header: Header, words: set[str]) -> dict[str, str]:
+    if reader.options.failed_code is not None:
+        failed = word_of(reader.options.failed_code)
+        meanings = {word: LIFETIME_WORDS[word] for word in words & LIFETIME_WORDS.keys()} | {failed: "failed"}
+        if len(others := sorted(words - meanings.keys())) > 1:
+            message = f"Beside `failed_code` there may be one code, for censored; here are {listed(others)}."
+            raise reader.columns.refusal("ambiguous_file", message, "failed_code", header)
+        return meanings | dict.fromkeys(others, "censored")
+    if words & (YES | NO - {"f"}) and words <= {"", *YES, *NO} and header.key in YES_MEANS:
+        yes = YES_MEANS[header.key]
+        no = "failed" if yes == "censored" else "censored"
+        return {word: yes if word in YES else no for word in words if word or not words & NO}
+    codes = sorted(words - {""})
+    if len(codes) <= 2 and not set(codes) & LIFETIME_WORDS.keys() - {"f"} and codes != ["f"]:
+        message = (
+            f"Programs differ on what {listed(codes)} mean here. Say which stands for a failure, "
+            f"as in `failed_code={shown(codes[-1]) if codes else 1}`."
+        )
+        raise reader.columns.refusal("ambiguous_file", message, "failed_code", header)
+    meanings = {word: LIFETIME_WORDS[word] for word in words & LIFETIME_WORDS.keys()}
+    # Some labs mark only the specimens that did not fail.
+    return meanings | ({"": "failed"} if set(meanings.values()) == {"censored"} else {})
+
+
+def _settle(
+    reader: Reader, cells: Cells, time: Floats, upper: Floats, stated: Integers
+) -> tuple[Floats, Floats, Integers]:
+    """One status for each row, from its status cell, a sign by its time, and the end of its interval."""
+    bound = reader.numbers.bound[cells.codes]
+    signed = np.select(
+        [bound == READING_STATUS["above"], bound == READING_STATUS["below"]], [CENSORED, LEFT], UNSTATED
+    )
+    clash = (signed != UNSTATED) & (stated != UNSTATED) & (signed != stated)
+    reader.refuse(clash, cells, "The sign of {} contradicts the status.")
+    status = np.where(stated == UNSTATED, signed, stated)
+    ended = np.isfinite(upper)
+    reader.refuse(np.isnan(time) & (~ended | (status == CENSORED)), cells, "The time is empty.")
+    time = np.nan_to_num(time)
+    reader.refuse(upper < time, cells, "The interval ends before {}, its start.")
+    spans = ended & (upper > time)
+    reader.refuse(spans & (status == CENSORED), cells, "A censored lifetime has no end, but this one does.")
+    reader.refuse(~spans & (status == INTERVAL), cells, "An interval needs a `time_upper` later than {}.")
+    reader.refuse(
+        spans & (status == LEFT) & (time > 0), cells, "A left-censored lifetime has one time, not two."
+    )
+    if "time_upper" in reader.columns.fields:
+        unsure = (status == UNSTATED) & np.isnan(upper)
+        if reader.columns.fields["time"].meaning not in ("lower", "start") and not (upper == time).any():
+            message = "With no end, {} could be a failure or censored. Add a status column that says which."
+            reader.refuse(unsure, cells, message, "ambiguous_file", "status_column")
+        if (open_ended := (status == UNSTATED) & ~ended).any():
+            status[open_ended] = CENSORED
+            reader.notes.append("Intervals without an end were read as censored.")
+    elif (status == UNSTATED).any():
+        reader.notes.append("Times without a status were read as failures.")
+    before = (status == LEFT) & ~spans
+    status = np.where(spans | before, INTERVAL, np.where(status == UNSTATED, FAILED, status))
+    reader.refuse((time == 0) & before, cells, "A failure cannot come before time 0.")
+    return np.where(before, 0, time), np.select([spans, before], [upper, time], np.inf), status
+
+
+def _specimens(reader: Reader, facts: Floats) -> list[str | None]:
+    if not (header := reader.columns.fields.get("specimen")):
+        return [None] * len(facts)
+    cells = reader.cells(header)
+    _, first, place = np.unique(cells.codes, return_index=True, return_inverse=True)
+    differs = (cells.codes != BLANK) & (facts != facts[first][place]).any(axis=1)
+    message = (
+        "{} has another lifetime in an earlier row. If the column does not name single specimens, "
+        f"leave it out with `ignore_column={header.label}`."
+    )
+    reader.refuse(differs, cells, message, "duplicate_lifetime", "ignore_column")
+    return [name or None for name in reader.names(cells)]

@@ -1,0 +1,209 @@
+"""Each stress's levels, from a column, a row of a wide file, a condition in words, or a query parameter."""
+
+import numpy as np
+
+from outlast.engine.experiment.definition import Definition
+from outlast.engine.experiment.units import is_temperature, symbol, to_kelvin
+from outlast.engine.numerics.arrays import Floats
+from outlast.engine.refusal import Refusal
+from outlast.files.download import stress_header
+from outlast.files.faults import FileRefusal, quoted
+from outlast.files.grid import BLANK
+from outlast.files.layout.columns import Columns, family_of, pairs, stress_tests
+from outlast.files.layout.conditions import Labels
+from outlast.files.layout.table import Table
+from outlast.files.parsing import units
+from outlast.files.parsing.headers import Header, parse_header
+from outlast.files.parsing.levels import levels_in
+from outlast.files.parsing.numbers import parse_number
+from outlast.files.rows.reader import Cells, Reader, rows_in_words
+
+
+def row_labels(table: Table, column: int) -> dict[int, Header]:
+    """The words in a column near the header, by row: in a wide file they may label rows of stresses."""
+    near = range(max(table.header_at - 10, 0), min(table.header_at + 11, len(table.grid.rows)))
+    return {
+        at: parse_header(column, table.grid.text(code) or _implied_label(table, at))
+        for at in near
+        if at != table.header_at
+        and not table.numbers.is_number[code := table.grid.codes[at, column]]
+        and table.numbers.is_number[table.grid.codes[at]].any()
+    }
+
+
+def _implied_label(table: Table, at: int) -> str:
+    """A row such as `85 °C, 105 °C` needs no label."""
+    row = table.grid.codes[at]
+    written = [table.numbers.units[index] for index in np.unique(table.numbers.unit[row[row != BLANK]])]
+    return "temperature" if all(map(units.temperature_unit, written)) else ""
+
+
+def stress_rows(columns: Columns, definition: Definition) -> dict[str, tuple[int, Header]]:
+    if columns.layout != "wide_by_specimen":
+        return {}
+    labels, found = row_labels(columns.table, columns.fields["time"].index), {}
+    for rank in range(4):
+        for name in definition.stresses:
+            matches = [at for at, label in labels.items() if stress_tests(name, definition)[rank](label)]
+            if len(matches) == 1 and name not in found and name not in columns.stresses:
+                found[name] = (matches[0], labels.pop(matches[0]))
+    return found
+
+
+def read_stresses(reader: Reader, labelled: dict[str, tuple[int, Header]]) -> list[Floats]:
+    """For each of `stress_names`, levels that broadcast over rows of data by columns of readings."""
+    definition, columns = reader.definition, reader.columns
+    constants = pairs(reader.options, "stress", definition.stresses)
+    levels = []
+    for name in definition.stress_names:
+        found = None
+        if header := columns.stresses.get(name):
+            reader.describe(header, role="stress", stress=name)
+            found = _levels(reader, name, header, reader.spread(reader.cells(header)))[:, None]
+        elif name in labelled:
+            at, label = labelled[name]
+            reader.notes.append(f"Row {reader.grid.rows[at]} gives each specimen's {quoted(name)}.")
+            found = _levels(reader, name, label, reader.spread(reader.row_cells(at), across=True))[None, :]
+        elif columns.labels and columns.labels.mentions(family_of(name, definition)):
+            found = _levels_in_words(reader, name, columns.labels)
+        if name in constants:
+            level = reader.constants[name] = _constant(definition, name, constants[name])
+            if found is not None and (found != level).any():
+                message = f"The file gives other levels of {quoted(name)} than `stress` does."
+                raise columns.refusal("invalid_file_option", message, "stress", header)
+            found = np.full((1, 1), level)
+        if found is None:
+            otherwise = f", or give one level for the whole file with `stress={name}:LEVEL`"
+            raise columns.missing(f"the stress {quoted(name)}", f"stress_column={name}:HEADER", otherwise)
+        levels.append(found)
+    return levels
+
+
+def _levels_in_words(reader: Reader, name: str, labels: Labels) -> Floats:
+    wanted, family = reader.definition.stresses[name], str(family_of(name, reader.definition))
+
+    def level_of(text: str) -> float:
+        written = levels_in(text).get(family)
+        level = written and units.convert_level(written.value, written.unit, wanted)
+        possible = level is not None and not (is_temperature(wanted) and to_kelvin(level, wanted) <= 0)
+        return level if level is not None and possible else np.nan
+
+    if labels.column:
+        cells = reader.spread(reader.cells(labels.column))
+        reader.refuse_empty(cells, "condition", fillable=True)
+        reader.describe(labels.column, role="condition")
+        levels, where = reader.each(cells, level_of), f"column {quoted(labels.column.label)}"
+    elif labels.place == "headers":
+        cells = reader.row_cells(reader.table.header_at)
+        levels, where = reader.each(cells, level_of), "the headers"
+    else:
+        _refuse_other_titles(reader, min(labels.texts))
+        titles = np.array(list(labels.texts))
+        columns = reader.grid.codes[titles].astype(bool).argmax(axis=1)
+        cells = Cells(reader.grid.codes[titles, columns], reader.grid.rows[titles], columns)
+        levels = np.array([level_of(text) for text in labels.texts.values()])
+        where = f"the title of each block, in {rows_in_words(cells.rows)}"
+    reader.refuse(np.isnan(levels), cells, f"{{}} gives no level of {quoted(name)} in {symbol(wanted)}.")
+    reader.notes.append(f"The levels of {quoted(name)} were read from {where}.")
+    if labels.place == "blocks":
+        levels = levels[np.searchsorted(cells.rows, reader.rows) - 1]
+    return levels[None, :] if labels.place == "headers" else levels[:, None]
+
+
+def _refuse_other_titles(reader: Reader, first_title: int) -> None:
+    """Rows under a title that is not understood must not inherit the condition of the block above."""
+    body = reader.table.body
+    doubtful = [at for at, reason in reader.skipped.items() if reason == "note" and body[0] < at < body[-1]]
+    if doubtful := doubtful or ([int(body[0])] if body[0] < first_title else []):
+        message = (
+            f"{quoted(reader.grid.row_text(doubtful[0]))} could be a note, or start a block at another "
+            "condition. Write only the condition, as the other blocks do, or remove the row."
+        )
+        raise FileRefusal.at("ambiguous_file", message, int(reader.grid.rows[doubtful[0]]))
+
+
+def _constant(definition: Definition, name: str, written: str) -> float:
+    unit, number, level = definition.stresses[name], parse_number(written), None
+    if number and not number.bound and "," not in written:
+        level = units.convert_level(number.point, number.unit, unit) if number.unit else number.point
+    if level is None or not np.isfinite(level):
+        message = (
+            f"{quoted(written)} is no level of {quoted(name)}. Give a number in {unit}, with a decimal point."
+        )
+        raise FileRefusal.at("invalid_file_option", message, field="stress")
+    try:
+        definition.check_level(name, level, "stress")
+    except Refusal as refusal:
+        raise FileRefusal.at("impossible_stress", refusal.detail, field="stress") from None
+    return level
+
+
+def _levels(reader: Reader, name: str, header: Header, cells: Cells) -> Floats:
+    wanted = reader.definition.stresses[name]
+    given = pairs(reader.options, "stress_unit", reader.definition.stresses).get(name)
+    stated = given or (None if header.text == stress_header(name) else header.unit)
+    reader.refuse_empty(cells, f"level of {quoted(name)}", fillable=True)
+    levels = reader.figures(cells)
+    suffixes = reader.numbers.unit[cells.codes]
+    if stated is None and (suffixes == 0).any():
+        _refuse_unlikely_unit(reader, name, header, levels[suffixes == 0])
+    written = {index: reader.numbers.units[index] or stated or wanted for index in np.unique(suffixes)}
+    for index, unit in written.items():
+        if units.convert_level(1.0, unit, wanted) is None:
+            if index:
+                message = f"The unit of {{}} cannot be converted to {quoted(wanted)}."
+                reader.refuse(suffixes == index, cells, message, "incompatible_unit")
+            message = (
+                f"{quoted(unit)} cannot be converted to {quoted(wanted)}, the unit of {quoted(name)}. "
+                f"If the levels are in that unit, give `stress_unit={name}:{wanted}`."
+            )
+            raise reader.columns.refusal("incompatible_unit", message, "stress_unit", header)
+        distinct, place = np.unique(levels[suffixes == index], return_inverse=True)
+        converted = [units.convert_level(level, unit, wanted) for level in distinct.tolist()]
+        levels[suffixes == index] = np.array(converted, np.float64)[place]
+    if given is None:
+        _refuse_fractions(reader, name, header, levels)
+    if name in reader.columns.stresses:
+        changed = any(units.convert_level(1.0, unit, wanted) != 1 for unit in written.values())
+        unit = ", ".join(sorted(set(written.values()))) if changed else wanted
+        reader.describe(header, unit=unit, converted_to=wanted if changed else None)
+    reader.refuse(~np.isfinite(levels), cells, "{} is too large.")
+    if is_temperature(wanted):
+        reader.refuse(
+            to_kelvin(levels, wanted) <= 0, cells, "{} is not above absolute zero.", "impossible_stress"
+        )
+    return levels
+
+
+def _refuse_unlikely_unit(reader: Reader, name: str, header: Header, levels: Floats) -> None:
+    """Temperatures with no unit are in the experiment's, unless the file suggests otherwise."""
+    wanted = reader.definition.stresses[name]
+    if not is_temperature(wanted):
+        return
+    columns = [reader.table.words(each) for each in reader.columns.free.values() if "unit" in each.key]
+    likely = {units.temperature_unit(word) for words in columns for word in words} - {None, wanted}
+    if wanted == "celsius" and levels.min() > 273 and np.allclose(levels % 1, 0.15):
+        likely.add("kelvin")
+    if wanted == "kelvin" and levels.max() < 200 < reader.definition.use_condition.get(name, 0) - 50:
+        likely.add("celsius")
+    if likely:
+        other = min(likely, key=str)
+        message = (
+            f"These levels have no unit, and seem to be in {other}, not {symbol(wanted)}. "
+            f"Give `stress_unit={name}:{other}` or `stress_unit={name}:{wanted}`."
+        )
+        raise reader.columns.refusal("ambiguous_file", message, "stress_unit", header)
+
+
+def _refuse_fractions(reader: Reader, name: str, header: Header, levels: Floats) -> None:
+    """A workbook stores a cell that shows 85% as 0.85."""
+    in_use = reader.definition.use_condition.get(name, 100)
+    if (
+        units.share_unit(reader.definition.stresses[name]) == "percent"
+        and 0 < levels.max() <= 1 < in_use / 10
+    ):
+        message = (
+            "No level is above 1, so these could be fractions or percentages. "
+            f"Give `stress_unit={name}:fraction` or `stress_unit={name}:percent`."
+        )
+        raise reader.columns.refusal("ambiguous_file", message, "stress_unit", header)

@@ -1,0 +1,242 @@
+"""Times in the experiment's unit, from elapsed times in any unit or from dates."""
+
+import math
+import re
+from datetime import datetime
+
+import numpy as np
+
+from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.files.faults import FileRefusal, quoted
+from outlast.files.grid import Cell
+from outlast.files.options import DateOrder
+from outlast.files.parsing import dates, units
+from outlast.files.parsing.headers import Header, TimeHeader, time_header
+from outlast.files.parsing.numbers import parse_number
+from outlast.files.rows.reader import Cells, Reader
+
+_UNIT_IN_TITLE = re.compile(
+    r"[(\[] ?([a-z]{2,8}|[hd]) ?[)\]]|(?:^|\bin |\bunits?[:=] ?)([a-z]{3,8})\W*$", re.I
+)
+
+
+def holds_dates(reader: Reader, cells: Cells) -> bool:
+    timed = cells.codes[reader.numbers.is_time[cells.codes]]
+    return 2 * len(timed) > len(cells.codes) and dates.is_date(reader.grid.text(timed[0]))
+
+
+def elapsed_times(reader: Reader, header: Header, cells: Cells, bounds: bool = False) -> Floats:
+    """From a column of numbers, each of which may carry its own unit, or of `250:30:00`."""
+    reader.refuse_empty(cells, "time")
+    clocked = reader.numbers.is_time[cells.codes]
+    if header.meaning == "date" and reader.options.time_unit is None:
+        message = "{} is not a date. Write dates as 2024-03-01; or, for elapsed times, give `time_unit`."
+        reader.refuse(~clocked, cells, message, parameter="time_unit")
+    times = np.empty(len(cells.codes))
+    times[~clocked] = reader.figures(cells[~clocked], bounds)
+    if clocked.any():
+        times[clocked] = _clock_times(reader, header, cells[clocked])
+    suffixes = np.where(clocked, -1, reader.numbers.unit[cells.codes])
+    written = {index: reader.numbers.units[index] if index >= 0 else "hours" for index in np.unique(suffixes)}
+    for index, unit in written.items():
+        if unit and not units.time_unit(unit):
+            reader.refuse(suffixes == index, cells, "{} is not a time in a known unit.")
+    if 0 in written:
+        own = {units.time_unit(unit) for unit in written.values() if unit}
+        # Zero is the same in every unit.
+        written[0] = _unit_of_bare_times(reader, header, header.unit, own, bool(times[suffixes == 0].any()))
+    if header.scale != 1 and 0 in written:
+        times[suffixes == 0] = _scaled(reader, header, times[suffixes == 0])
+    for index, unit in written.items():
+        levels, place = np.unique(times[suffixes == index], return_inverse=True)
+        times[suffixes == index] = _converted(reader, header, levels, unit)[place]
+    _describe(reader, header, list(written.values()))
+    reader.refuse(times < 0, cells, "{} is negative, and a time cannot be.")
+    reader.refuse(~np.isfinite(times), cells, "{} is too large.")
+    return times
+
+
+def _scaled(reader: Reader, header: Header, times: Floats) -> Floats:
+    note = f"Times were multiplied by {header.scale:,.0f}, as their header says."
+    if note not in reader.notes:
+        reader.notes.append(note)
+    levels, place = np.unique(times, return_inverse=True)
+    return np.array([units.tidy(time * header.scale) for time in levels.tolist()])[place]
+
+
+def _clock_times(reader: Reader, header: Header, cells: Cells) -> Floats:
+    beside = [each for each in reader.columns.free.values() if each.meaning == "date"]
+    if beside and reader.options.time_column is None:
+        message = (
+            f"These could be elapsed times, or times of day on the dates in {quoted(beside[0].label)}. "
+            "Put date and time in one column, or choose one of them with `time_column`."
+        )
+        raise reader.columns.refusal("ambiguous_file", message, "time_column", header)
+    hours = reader.each(cells, lambda text: math.nan if (span := dates.clock_hours(text)) is None else span)
+    reader.refuse(np.isnan(hours), cells, "{} is no elapsed time. Write a number, or hours:minutes:seconds.")
+    return hours
+
+
+def _unit_of_bare_times(
+    reader: Reader, header: Header, stated: str | None, beside: set[str | None], matters: bool
+) -> str:
+    given, known = reader.options.time_unit, units.time_unit(stated or "")
+    if given and known and given != known:
+        message = f"The header gives times in {known}, but `time_unit` is {given}."
+        raise reader.columns.refusal("invalid_file_option", message, "time_unit", header)
+    if unit := given or known:
+        return unit
+    default = reader.definition.time_unit
+    if stated and header.meaning != "date" and not re.fullmatch(r"(h+:mm:ss|t)", stated, re.I):
+        doubt = f"{quoted(stated)} is no known unit of time"
+        if re.search(r"\d", stated):
+            doubt += ". If it holds a factor, multiply the times by that first"
+    elif matters and beside - {default}:
+        doubt = "Some times have a unit and others have none"
+    elif others := [unit for unit in units_mentioned(reader) if unit != default and not beside]:
+        doubt = f"The header gives no unit of time, but the file mentions {others[0]}"
+    else:
+        return default if matters or not beside else str(min(beside, key=str))
+    message = f"{doubt}. Give the unit of the file's times, as in `time_unit={default}`."
+    raise reader.columns.refusal("ambiguous_file", message, "time_unit", header)
+
+
+def units_mentioned(reader: Reader) -> list[str]:
+    """Units of time in titles, notes, the specimens' header, or a column of their own."""
+    table, grid = reader.table, reader.grid
+    cells: list[Cell] = [grid.cells[code] for code in np.unique(grid.codes[sorted(reader.skipped)[:300]])]
+    if reader.columns.layout == "wide_by_time":
+        cells.append(table.headers[0].text)
+    found = [
+        units.time_unit(match[1] or match[2])
+        for cell in cells[:2000]
+        for match in _UNIT_IN_TITLE.finditer(str(cell)[:300])
+        if match[0].lower() not in ("min", "(min)")
+    ]
+    for header in reader.columns.free.values():
+        if all(column := [units.time_unit(word) for word in table.words(header)]):
+            found += column
+    return [unit for unit in found if unit]
+
+
+def _converted(reader: Reader, header: Header, times: Floats, unit: str) -> Floats:
+    wanted = reader.definition.time_unit
+    if (factor := units.time_factor(unit, wanted)) is None:
+        message = f"These times are in {units.time_unit(unit)}, and the experiment's are in {wanted}."
+        raise reader.columns.refusal("incompatible_unit", message, "time_unit", header)
+    return times if factor == 1 else np.array([units.tidy(time * factor) for time in times.tolist()])
+
+
+def _describe(reader: Reader, header: Header, written: list[str]) -> None:
+    unit = ", ".join(sorted({units.time_unit(each) or each for each in written}))
+    wanted = reader.definition.time_unit
+    reader.describe(header, unit=unit, converted_to=None if unit == wanted else wanted)
+
+
+def header_times(reader: Reader) -> tuple[Floats, bool]:
+    """The time of each column of a file that is wide by time, and whether they are moments in seconds."""
+    headers = reader.columns.spread
+    written = [time_header(header) or TimeHeader("0") for header in headers]
+    if len({each.prefix for each in written if each.prefix}) > 1:
+        message = "The columns hold different quantities. Leave out all but one kind with `ignore_column`."
+        raise reader.columns.refusal("ambiguous_file", message, "ignore_column")
+    cells = reader.row_cells(reader.table.header_at)
+    if reader.numbers.is_time[cells.codes].any():
+        return moments(reader, cells), True
+    beside = {units.time_unit(each.unit) for each in written if each.unit} - {None}
+    times, bare = [], None
+    for header, each, code in zip(headers, written, cells.codes, strict=True):
+        cell, number = reader.grid.cells[code], parse_number(each.written)
+        assert number is not None
+        time = cell if isinstance(cell, float) else reader.figure(number, header)
+        if each.unit is None and header.scale != 1:
+            time = _scaled(reader, header, np.array([time]))[0]
+        if each.unit is None and time and bare is None:
+            bare = _unit_of_bare_times(reader, header, header.unit, beside, True)
+        unit = each.unit or (bare if time else None) or reader.definition.time_unit
+        if not units.time_unit(unit):
+            unit = _unit_of_bare_times(reader, header, unit, set(), True)
+        times.append(_converted(reader, header, np.array([time]), unit)[0])
+        if each.unit or time:
+            _describe(reader, header, [unit])
+    reader.refuse(~np.isfinite(times), cells, "{} is too large.")
+    return np.array(times), False
+
+
+def moments(reader: Reader, cells: Cells) -> Floats:
+    """Dates, as seconds from a fixed day."""
+    reader.refuse_empty(cells, "date")
+    codes, index = np.unique(cells.codes, return_inverse=True)
+    texts = [reader.grid.text(code) for code in codes]
+    order = reader.options.date_order or reader.date_order
+    if order is None and len(implied := set(map(dates.implied_order, texts)) - {None}) == 1:
+        order = implied.pop()
+    if order is None:
+        twofold = np.array([dates.parse_date(text, "dmy") != dates.parse_date(text, "mdy") for text in texts])
+        message = "{} could start with the day or the month. Give `date_order=dmy` or `date_order=mdy`."
+        reader.refuse(twofold[index], cells, message, "ambiguous_file", "date_order")
+    reader.date_order = order
+    parsed = [dates.parse_date(text, order or "dmy") for text in texts]
+    reader.refuse(np.array([each is None for each in parsed])[index], cells, "{} is not a date.")
+    known = [each for each in parsed if each is not None]
+    if reader.zoned is None:
+        reader.zoned = known[index[0]].tzinfo is not None
+    odd = np.array([(each.tzinfo is not None) != reader.zoned for each in known])
+    reader.refuse(
+        odd[index], cells, "{} differs from other dates: give a time zone with all of them, or none."
+    )
+    return np.array(list(map(dates.seconds_of, known)))[index]
+
+
+def stated_start(reader: Reader) -> Floats | None:
+    """When each row's ageing began, if a column or `start` says so."""
+    if "start" in reader.columns.fields:
+        return moments(reader, reader.spread(reader.cells(reader.columns.fields["start"])))
+    if reader.options.start in (None, "first_reading"):
+        return None
+    order: DateOrder = reader.date_order or "dmy"
+    start: datetime | None = dates.parse_date(str(reader.options.start), order)
+    if (
+        start is None
+        or (start.tzinfo is not None) != reader.zoned
+        or not str(reader.options.start)[:4].isdigit()
+    ):
+        message = (
+            "`start` is a date such as 2024-03-01T08:00, with a time zone only if the file's dates have one."
+        )
+        raise FileRefusal.at("invalid_file_option", message, field="start")
+    reader.notes.append(f"Times are counted from {start.isoformat(' ')}.")
+    return np.full(len(reader.rows), dates.seconds_of(start))
+
+
+def first_readings(reader: Reader, seconds: Floats, owner: Integers, stress: Floats) -> Floats:
+    """The moment of each specimen's first reading, refused as time zero where that is in doubt."""
+    first = np.full(owner.max() + 1, np.inf)
+    np.minimum.at(first, owner, seconds)
+    if reader.options.start is None:
+        each = np.unique(owner, return_index=True)[1]
+        starts = np.unique(np.column_stack((stress[each], first[owner[each]])), axis=0)
+        if len(starts) > (len(np.unique(starts[:, :-1], axis=0)) if stress.size else 1):
+            message = (
+                "Specimens under one condition have their first readings on different dates. Say when ageing "
+                "began: `start=2024-03-01`, `start_column`, or `start=first_reading` for each specimen's own."
+            )
+            raise reader.columns.refusal(
+                "ambiguous_file", message, "start", reader.columns.fields.get("time")
+            )
+        message = (
+            "Each specimen's first reading was taken as time zero. If ageing began earlier, give `start`."
+        )
+        reader.warn("start_assumed", message)
+    reader.notes.append("Times are counted from each specimen's first reading.")
+    start: Floats = first[owner]
+    return start
+
+
+def since(reader: Reader, seconds: Floats, start: Floats, cells: Cells) -> Floats:
+    header = reader.table.headers[cells.columns[0]]
+    reader.refuse(seconds < start, cells, "This date is before ageing began.", parameter="start")
+    spans, place = np.unique(seconds - start, return_inverse=True)
+    if "time" in reader.columns.fields:
+        reader.describe(header, unit="dates", converted_to=reader.definition.time_unit)
+    return _converted(reader, header, spans, "seconds")[place]

@@ -1,1 +1,0 @@
-"""Starting workers and waking them. What they do is in `outlast.worker`."""
