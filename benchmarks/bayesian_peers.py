@@ -55,17 +55,17 @@ class Discs:
             start, rise = own[0], own[1]
             one = (start - fixed[0]) / sd[0]
             other = ((rise - mean_rise) / (MIDDLE * sd[1]) - correlation * one) / rest
-            height = -len(self.x) * math.log(sd[0] * sd[1] * rest)
+            log_density = -len(self.x) * math.log(sd[0] * sd[1] * rest)
         else:
-            one, other, height = own[0], own[1], 0.0
+            one, other, log_density = own[0], own[1], 0.0
             start = fixed[0] + sd[0] * one
             rise = mean_rise + MIDDLE * sd[1] * (correlation * one + rest * other)
         exponent = fixed[2] + (rise - mean_rise) / MIDDLE
         path = start[:, None] + math.exp(rise[:, None] + exponent[:, None] * self.log_time)
         squares = ((self.first - start) ** 2).sum() + ((self.later - path) ** 2).sum()
-        height -= squares / (2 * error**2) + (self.first.size + self.later.size) * math.log(error)
+        log_density -= squares / (2 * error**2) + (self.first.size + self.later.size) * math.log(error)
         vague = (fixed[0] ** 2 + self.log_rate(fixed) ** 2 + (fixed[2:] ** 2).sum()) / VAGUE**2
-        return height - ((one**2).sum() + (other**2).sum() + vague) / 2
+        return log_density - ((one**2).sum() + (other**2).sum() + vague) / 2
 
     def start(self, form):
         own = np.array([self.first, np.log(np.maximum(self.later[:, 2] - self.first, 0.2))])

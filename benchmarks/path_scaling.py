@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 from outlast.engine import runner
-from outlast.engine.analysis import no_pulse
+from outlast.engine.numerics.pulse import no_pulse
 from tests.engine.random_experiments import experiment
 from tests.support import analyse, result_of
 

@@ -69,11 +69,11 @@ def study(client, path, experiments):
 
 def one_worker(live):
     client = live.client
-    fit, refit, height = nlme("iso", ISO_CSV)
+    fit, refit, log_likelihood = nlme("iso", ISO_CSV)
     print(f"nlme on the ISO discs: {1e3 * fit:.0f} ms a fit, {1e3 * refit:.0f} ms a refit")
     discs = experiment(client, ISO_DEFINITION, ISO_CSV)
     default, record = timed(client, discs, {"model": ISO_MODEL})
-    assert abs(record["result"]["fit"]["log_likelihood"] - height) < 0.02
+    assert abs(record["result"]["fit"]["log_likelihood"] - log_likelihood) < 0.02
     report("ISO discs, 2,000 replicates", default, 2000, refit)
     written = timed(client, discs, {"model": FORMULA})[0]
     print(f"The same as a formula: {written / default:.2f} times as long")
@@ -84,10 +84,10 @@ def one_worker(live):
     ):
         print(f"Exact likelihood, {what}: {1e3 * seconds:.0f} ms, {seconds / fit:.2f} of an nlme fit")
     if DEVICE_B.exists():
-        _, peer, height = nlme("device", DEVICE_B)
+        _, peer, log_likelihood = nlme("device", DEVICE_B)
         request = {"model": DEVICE_MODEL, "interval": {"kind": "bias_corrected", "replicates": 4000}}
         seconds, record = timed(client, experiment(client, DEVICE_DEFINITION, DEVICE_B), request)
-        assert abs(record["result"]["fit"]["log_likelihood"] - height) < 0.05
+        assert abs(record["result"]["fit"]["log_likelihood"] - log_likelihood) < 0.05
         report("Device-B, 4,000 replicates", seconds, 4000, peer)
     for experiments in (20, LARGE_STUDY):
         seconds = study(client, discs, experiments)

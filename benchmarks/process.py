@@ -9,8 +9,8 @@ import numpy as np
 from scipy import optimize
 
 from outlast.engine import runner
-from outlast.engine.analysis import no_pulse
 from outlast.engine.numerics.arrays import stream
+from outlast.engine.numerics.pulse import no_pulse
 from outlast.engine.schemas.requests import Question
 from tests.engine.methods.process import simulated
 from tests.engine.methods.process.simulated import LED_CUT, LED_MODEL

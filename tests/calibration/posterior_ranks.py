@@ -10,8 +10,9 @@ from scipy import stats
 
 from outlast.engine.experiment.data import Dataset, Readings
 from outlast.engine.experiment.definition import Definition
-from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.life import Target
 from outlast.engine.refusal import Refusal
+from outlast.engine.stress.exposure import Exposure
 from tests.engine.methods.bayesian.support import (
     distribution,
     fit_of,

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from outlast.engine import runner
-from outlast.engine.analysis import Context, no_pulse
+from outlast.engine.analysis import Context
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.life import Target
 from outlast.engine.numerics.arrays import stream
+from outlast.engine.numerics.pulse import no_pulse
+from outlast.engine.stress.exposure import Exposure
 from tests.life_data import annex_b, lifetimes
 from tests.support import analyse, parse
 

@@ -7,7 +7,7 @@ import numpy as np
 from outlast.engine.experiment.data import Dataset, Readings
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.paths.estimation.estimators import estimate
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.paths.model.structure import Structure
 from outlast.engine.refusal import Refusal
@@ -133,7 +133,7 @@ def convergence(trial):
     """The automatic fit's log-likelihood, or its refusal, and the log-likelihood from a start at the truth."""
     definition = trial.data.definition
     structure = Structure(definition, PathModel(**trial.model), definition.failure.sign)
-    problem = Problem(structure, trial.data.readings)
+    problem = PathProblem(structure, trial.data.readings)
     try:
         truth = np.array([trial.truth[name] for name in structure.free_locations])
         from_truth = estimate(problem, exact=False, near=truth).log_likelihood

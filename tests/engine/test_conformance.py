@@ -7,14 +7,16 @@ import pytest
 from scipy import special
 
 from outlast.engine import runner
-from outlast.engine.analysis import Context, no_pulse
+from outlast.engine.analysis import Context
 from outlast.engine.experiment.data import Dataset, Readings
-from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.life import Target
 from outlast.engine.methods import METHODS
 from outlast.engine.numerics.arrays import decode, encode, join, stream
+from outlast.engine.numerics.pulse import no_pulse
 from outlast.engine.paths.formula.tape import evaluate
 from outlast.engine.paths.model.catalogue import PATHS
 from outlast.engine.paths.model.shape import path_tape, shape_of
+from outlast.engine.stress.exposure import Exposure
 from tests.engine.random_experiments import CURVES, HOTTEST, experiment
 from tests.support import ISO_DEFINITION, ISO_MODEL, analyse, iso_data, parse, result_of
 

@@ -114,8 +114,10 @@ def test_a_given_prior_on_nelsons_factor_gives_the_posterior_on_a_grid(prior):
     drops, squares = 2.59 - np.log(readings.value), (terms**2).sum(axis=1)
     # Given b3, the likelihood of b2 is normal.
     factors = terms @ drops / squares + np.outer(np.linspace(-5, 5, 101), 0.1744 / np.sqrt(squares))
-    heights = (2 * factors * (terms @ drops) - factors**2 * squares) / (2 * 0.1744**2) - np.log(squares) / 2
-    weights = special.softmax(heights + distribution(prior).logpdf(factors)).sum(axis=0)
+    log_densities = (2 * factors * (terms @ drops) - factors**2 * squares) / (2 * 0.1744**2) - np.log(
+        squares
+    ) / 2
+    weights = special.softmax(log_densities + distribution(prior).logpdf(factors)).sum(axis=0)
     mean = weights @ slopes
     assert result.details.converged
     assert_estimates(result, {"b3": (mean, 0.0003)})

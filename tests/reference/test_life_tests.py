@@ -22,8 +22,10 @@ def assert_matches(result, expected, names=COEFFICIENTS):
     assert [result.fit.log_likelihood] == pytest.approx(expected["log_likelihood"], abs=1e-6)
     lives = zip(result.life[0].quantiles, expected["log_life"], expected["log_life_errors"], strict=True)
     for quantile, life, error in lives:
-        reach = stats.norm.ppf(0.975) * error
-        assert np.log(limits(quantile)) == pytest.approx([life, life - reach, life + reach], abs=2e-4)
+        half_width = stats.norm.ppf(0.975) * error
+        assert np.log(limits(quantile)) == pytest.approx(
+            [life, life - half_width, life + half_width], abs=2e-4
+        )
 
 
 @pytest.mark.parametrize("censoring", ["complete", "right", "left", "interval", "mixed"])

@@ -35,7 +35,9 @@ def nlme(tmp_path_factory):
     folder = tmp_path_factory.mktemp("nlme")
     command = ["Rscript", Path(__file__).with_name("nlme_examples.R"), folder]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    return folder, {name: (float(height), float(sd)) for name, height, sd in map(str.split, lines)}
+    return folder, {
+        name: (float(log_likelihood), float(sd)) for name, log_likelihood, sd in map(str.split, lines)
+    }
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -44,6 +46,6 @@ def test_matches_nlme(nlme, name):
     failure = {"threshold": 0.2, "direction": "below"} if name == "drug" else {"threshold": 700}
     data = load(folder / f"{name}.csv", {"failure": {"direction": "above"} | failure})
     result = result_of(data, model=MODELS[name], interval={"kind": "none"})
-    height, sd = fits[name]
-    assert result.fit.log_likelihood == pytest.approx(height, abs=0.01)
+    log_likelihood, sd = fits[name]
+    assert result.fit.log_likelihood == pytest.approx(log_likelihood, abs=0.01)
     assert result.parameters["sd.error"].estimate == pytest.approx(sd, rel=0.002)

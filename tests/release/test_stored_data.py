@@ -16,10 +16,12 @@ from sqlalchemy import MetaData, func, insert, select
 from starlette.testclient import TestClient
 
 from outlast.engine.numerics import arrays
+from outlast.service.analyses.reopening import restore_job
 from outlast.service.context import Service
 from outlast.service.settings import Settings
 from outlast.service.store.database import FILE_NAME, Database
 from outlast.service.store.migrate import migrate
+from outlast.service.store.tables import fits
 from outlast.service.web.state import State
 from outlast.worker.loop import Worker
 from tests.live import postgresql_database
@@ -152,3 +154,11 @@ def test_stored_arrays_are_plain_and_versioned(upgraded):
         with np.load(io.BytesIO(content), allow_pickle=False) as archive:
             assert archive[arrays.FORMAT_KEY] >= 1
             assert {archive[name].dtype.kind for name in archive} <= set("biufSU")
+
+
+def test_fits_are_saved_under_the_keys_that_they_had(upgraded):
+    with upgraded.service.database.read() as connection:
+        stored = connection.execute(select(fits.c.job_id, fits.c.arrays)).all()
+    assert stored
+    for job_id, content in stored:
+        assert arrays.decode(content).keys() <= restore_job(upgraded.service, job_id).save().keys()

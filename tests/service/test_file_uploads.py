@@ -78,3 +78,18 @@ def test_a_refusal_gives_row_column_and_parameter(idle_client):
     )
     reply = idle_client.post(path, content=content, params=query | {"decimal": "point"}).json()
     assert (reply["added"], reply["read_as"]["stress"]) == (2, {"humidity": 85})
+
+
+@pytest.mark.parametrize(("later", "code"), [(85 + 1e-13, None), (85.000001, "stress_changes")])
+def test_files_and_json_agree_on_when_a_specimens_stress_has_changed(idle_client, later, code):
+    levels = {0: 85, 1: later}
+    lines = "".join(f"A,{time},1,{level!r},50\n" for time, level in levels.items())
+    rows = [
+        {"specimen": "A", "time": time, "value": 1, "stress": {"temperature": level, "humidity": 50}}
+        for time, level in levels.items()
+    ]
+    for content in (f"specimen,time,value,temperature,humidity\n{lines}", json.dumps({"measurements": rows})):
+        path = new(idle_client)
+        assert idle_client.post(path, content=content).json().get("code") == code
+        stored = [row["stress"]["temperature"] for row in idle_client.get(path).json()["items"]]
+        assert stored == ([] if code else [85, 85])

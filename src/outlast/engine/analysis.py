@@ -2,12 +2,13 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.numerics.arrays import Bundle
+from outlast.engine.numerics.pulse import Pulse, no_pulse
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.requests import AnalysisRequest, Question, RemainingLifeRequest
@@ -15,15 +16,9 @@ from outlast.engine.schemas.results import Prediction, RemainingLife, Result, Ta
 
 RequestType = TypeVar("RequestType", bound=AnalysisRequest)
 
-Pulse = Callable[[int], None]
-"""Told, several times a second, how many units of the present shard are done. It raises to stop."""
 
 SHARD_SECONDS = 1.0
 _PILOT_SECONDS = 0.01
-
-
-def no_pulse(done: int) -> None:
-    """For work that nobody watches."""
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,16 @@ from functools import cached_property, reduce
 from operator import or_
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import Discriminator, Tag
 
 from outlast.engine.analysis import Analysis, Context
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.exclusion import without_excluded
-from outlast.engine.experiment.unit_checks import check_units, unit_warnings
+from outlast.engine.experiment.unit_checks import check_units
 from outlast.engine.numerics.arrays import Bundle
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest
-from outlast.engine.schemas.results import Result
+from outlast.engine.stress.exposure import levels_of
 from outlast.engine.stress.profiles import exposures_of
 
 
@@ -32,7 +31,9 @@ class Dispatcher:
         default = next(iter(self.table))
 
         def method_of(request: Any) -> str:
-            return str(request.get("method", default) if isinstance(request, dict) else _named(request))
+            if isinstance(request, dict):
+                return str(request.get("method", default))
+            return request.method if isinstance(request, AnalysisRequest) else ""
 
         members = (Annotated[entry.request_type, Tag(name)] for name, entry in self.table.items())
         choice = Discriminator(
@@ -56,7 +57,7 @@ class Dispatcher:
             detail = f"The limit is {context.limits.replicates:,} replicates."
             raise Refusal("limit_exceeded", detail, "interval.replicates")
         kept = without_excluded(data, request.exclude)
-        check_units(kept, np.vstack([exposure.stress for exposure in exposures_of(definition, request)]))
+        check_units(definition, kept.tested_stress, levels_of(exposures_of(definition, request)))
         checked: AnalysisRequest = self.table[request.method].check(kept, request, context)
         return checked
 
@@ -68,13 +69,3 @@ class Dispatcher:
     ) -> Analysis[Any]:
         kept = without_excluded(data, request.exclude)
         return self.table[request.method].restore(kept, request, saved, context)
-
-
-def conclude(analysis: Analysis[Any]) -> Result:
-    """The result, once `analysis.draws` is whole."""
-    result = analysis.result()
-    return result.model_copy(update={"warnings": unit_warnings(analysis.data) + result.warnings})
-
-
-def _named(request: object) -> str:
-    return request.method if isinstance(request, AnalysisRequest) else ""

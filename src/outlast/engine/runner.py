@@ -2,16 +2,16 @@
 
 from typing import Any
 
-import numpy as np
-
-from outlast.engine.analysis import Analysis, Context, no_pulse
-from outlast.engine.dispatch import Dispatcher, conclude
+from outlast.engine.analysis import Analysis, Context
+from outlast.engine.dispatch import Dispatcher
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.experiment.unit_checks import check_units
+from outlast.engine.experiment.unit_checks import check_units, unit_warnings
 from outlast.engine.methods import METHODS
+from outlast.engine.numerics.pulse import no_pulse
 from outlast.engine.schemas.requests import AnalysisRequest, Question
-from outlast.engine.schemas.results import Prediction
-from outlast.engine.stress.profiles import exposures_of, inherit
+from outlast.engine.schemas.results import Prediction, Result
+from outlast.engine.stress.exposure import levels_of
+from outlast.engine.stress.profiles import exposures_of
 from outlast.engine.studies.comparison import Comparison
 from outlast.engine.studies.coverage import Coverage
 
@@ -29,11 +29,18 @@ def request_type() -> Any:
     return _dispatcher.request_type
 
 
+def conclude(analysis: Analysis[Any]) -> Result:
+    """The result, once `analysis.draws` is whole."""
+    result, data = analysis.result(), analysis.data
+    warnings = unit_warnings(data.definition, data.tested_stress) + result.warnings
+    return result.model_copy(update={"warnings": warnings})
+
+
 def predict(analysis: Analysis[Any], question: Question) -> Prediction:
     """Answer a client's question from a restored analysis that has its draws."""
-    whole = inherit(question, analysis.request)
-    exposures = exposures_of(analysis.data.definition, whole)
-    check_units(analysis.data, np.vstack([exposure.stress for exposure in exposures]))
+    whole = question.inherit(analysis.request)
+    data = analysis.data
+    check_units(data.definition, data.tested_stress, levels_of(exposures_of(data.definition, whole)))
     return analysis.predict(whole)
 
 
@@ -49,17 +56,3 @@ def warm_up() -> None:
     """Compile or load every kernel."""
     for analysis in ANALYSES.values():
         analysis.warm_up()
-
-
-__all__ = [
-    "ANALYSES",
-    "check",
-    "conclude",
-    "predict",
-    "references",
-    "request_type",
-    "restore",
-    "run_whole",
-    "start",
-    "warm_up",
-]

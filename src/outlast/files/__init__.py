@@ -2,23 +2,20 @@
 
 from outlast.engine.experiment.definition import Definition
 from outlast.files.download import stress_header, write_csv
-from outlast.files.faults import Fault, FileRefusal
+from outlast.files.faults import FileRefusal
 from outlast.files.formats.decoding import json_text
 from outlast.files.inspection import inspect_table
 from outlast.files.layout.table import open_table
 from outlast.files.options import FileOptions, Kind
-from outlast.files.outcome import Inspection, LifetimeRows, MeasurementRows, ReadAs
+from outlast.files.outcome import Inspection, LifetimeRows, ReadAs, ReadingRows
 from outlast.files.rows.lifetimes import lifetimes_of
-from outlast.files.rows.readings import measurements_of
+from outlast.files.rows.readings import readings_of
 
 __all__ = [
-    "Fault",
     "FileOptions",
     "FileRefusal",
     "Inspection",
     "Kind",
-    "LifetimeRows",
-    "MeasurementRows",
     "ReadAs",
     "inspect_file",
     "json_text",
@@ -31,8 +28,8 @@ __all__ = [
 
 def read_measurements(
     content: bytes, definition: Definition, options: FileOptions, max_rows: int
-) -> MeasurementRows:
-    return measurements_of(open_table(content, options, max_rows), definition, options, max_rows)
+) -> ReadingRows:
+    return readings_of(open_table(content, options, max_rows), definition, options, max_rows)
 
 
 def read_lifetimes(

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import get_args
 
 from outlast.engine.schemas.results import TableCell
-from outlast.files.outcome import Role
+from outlast.files.outcome import ColumnRole
 
 # An apostrophe stops a spreadsheet from running a formula, and the reader from trimming a space.
 # Text that already looks guarded gets one more, so that taking one off always restores it.
@@ -32,7 +32,7 @@ def unguarded(text: str) -> str:
 
 def stress_header(name: str) -> str:
     """The header of a stress's column, which must not be that of a field."""
-    return f"stress.{name}" if name in get_args(Role) or name.startswith("stress.") else name
+    return f"stress.{name}" if name in get_args(ColumnRole) or name.startswith("stress.") else name
 
 
 def write_csv(columns: Sequence[str], rows: Iterable[Sequence[TableCell]]) -> bytes:

@@ -7,7 +7,7 @@ MAX_FAULTS = 20
 
 
 @dataclass(frozen=True)
-class Fault:
+class FileFault:
     """One thing wrong with a file. `row` counts from 1, as a spreadsheet or an editor shows it."""
 
     message: str
@@ -26,7 +26,7 @@ class Fault:
 class FileRefusal(Exception):
     """This file cannot be read without a guess. `detail` says what to change."""
 
-    def __init__(self, code: str, detail: str, faults: Sequence[Fault] = ()) -> None:
+    def __init__(self, code: str, detail: str, faults: Sequence[FileFault] = ()) -> None:
         super().__init__(code, detail, faults)
         self.code = code
         self.detail = detail
@@ -48,10 +48,10 @@ class FileRefusal(Exception):
         column: str | None = None,
         field: str | None = None,
     ) -> "FileRefusal":
-        return cls.of(code, [Fault(message, row, column, field)])
+        return cls.of(code, [FileFault(message, row, column, field)])
 
     @classmethod
-    def of(cls, code: str, faults: Sequence[Fault], total: int | None = None) -> "FileRefusal":
+    def of(cls, code: str, faults: Sequence[FileFault], total: int | None = None) -> "FileRefusal":
         return cls(code, first_of(faults, total), faults)
 
 

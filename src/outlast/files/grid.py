@@ -25,7 +25,7 @@ SPARE_ROWS = 2_200_000
 
 
 @dataclass(frozen=True)
-class Source:
+class Origin:
     format: Format
     sheet: str | None = None
     encoding: str | None = None
@@ -36,7 +36,7 @@ class Source:
 class Grid:
     """The rows that are not empty. `codes` index `cells`, and `rows` are their numbers in the file."""
 
-    source: Source
+    source: Origin
     cells: list[Cell]
     codes: Codes
     rows: Integers
@@ -84,7 +84,7 @@ def too_large(limit: str) -> FileRefusal:
     return FileRefusal("file_too_large", detail)
 
 
-def build_grid(source: Source, rows: Iterable[Sequence[Cell]], max_rows: int) -> Grid:
+def build_grid(source: Origin, rows: Iterable[Sequence[Cell]], max_rows: int) -> Grid:
     """From every row of the file, empty ones included. Short steps let other threads run."""
     interner = _Interner()
     blocks: list[Codes] = []

@@ -5,16 +5,20 @@ from typing import Literal
 
 import numpy as np
 
-from outlast.engine.experiment.data import LIFETIME_STATUS, READING_STATUS
+from outlast.engine.experiment.data import (
+    LIFETIME_STATUS_NAMES,
+    READING_STATUS_NAMES,
+)
 from outlast.engine.experiment.definition import Definition, Response
+from outlast.engine.numerics.arrays import finite
 from outlast.engine.schemas.results import ResultWarning, Table, TableCell
-from outlast.files.layout.table import Table as FileTable
+from outlast.files.layout.table import FileTable
 from outlast.files.options import FileOptions, Kind
-from outlast.files.outcome import Inspection, LifetimeRows, MeasurementRows
+from outlast.files.outcome import Inspection, LifetimeRows, ReadingRows
 from outlast.files.parsing.headers import parse_header
 from outlast.files.proposal import propose
 from outlast.files.rows.lifetimes import lifetimes_of
-from outlast.files.rows.readings import measurements_of
+from outlast.files.rows.readings import readings_of
 
 PREVIEW_ROWS = 10
 
@@ -22,8 +26,9 @@ PREVIEW_ROWS = 10
 def inspect_table(table: FileTable, options: FileOptions, max_rows: int, kind: Kind | None) -> Inspection:
     warnings: list[ResultWarning] = []
     kind, definition = propose(table, options, kind, warnings)
-    read = measurements_of if kind == "measurements" else lifetimes_of
+    read = readings_of if kind == "measurements" else lifetimes_of
     rows = read(replace(table), definition, options, max_rows)
+    assert rows.read_as
     if value := next((each for each in rows.read_as.columns if each.role == "value"), None):
         name = parse_header(0, value.header).name
         if rows.read_as.layout == "long" and (name != "value" or value.unit):
@@ -45,12 +50,12 @@ def inspect_table(table: FileTable, options: FileOptions, max_rows: int, kind: K
             for name, column in zip(definition.stress_names, rows.stress.T, strict=True)
             if (column == column[0]).all()
         },
-        direction=_direction(rows) if isinstance(rows, MeasurementRows) else None,
+        direction=_direction(rows) if isinstance(rows, ReadingRows) else None,
         preview=_preview(rows, definition),
     )
 
 
-def _direction(rows: MeasurementRows) -> Literal["above", "below"] | None:
+def _direction(rows: ReadingRows) -> Literal["above", "below"] | None:
     """By ranks, so that no one reading decides."""
     time, value = (
         np.searchsorted(np.sort(each), each).astype(np.float64) for each in (rows.time, rows.value)
@@ -61,9 +66,9 @@ def _direction(rows: MeasurementRows) -> Literal["above", "below"] | None:
     return "above" if trend > 0 else "below"
 
 
-def _preview(rows: MeasurementRows | LifetimeRows, definition: Definition) -> Table:
+def _preview(rows: ReadingRows | LifetimeRows, definition: Definition) -> Table:
     first = slice(PREVIEW_ROWS)
-    words = list(READING_STATUS.items() if isinstance(rows, MeasurementRows) else LIFETIME_STATUS.items())
+    words = READING_STATUS_NAMES if isinstance(rows, ReadingRows) else LIFETIME_STATUS_NAMES
     columns: list[tuple[str, list[TableCell]]] = [
         ("row", rows.row[first].tolist()),
         ("specimen", list(rows.specimen[first])),
@@ -73,16 +78,12 @@ def _preview(rows: MeasurementRows | LifetimeRows, definition: Definition) -> Ta
         ),
         ("time", rows.time[first].tolist()),
     ]
-    if isinstance(rows, MeasurementRows):
+    if isinstance(rows, ReadingRows):
         columns.append(("value", rows.value[first].tolist()))
     else:
-        columns.append(
-            ("time_upper", [end if end < np.inf else None for end in rows.time_upper[first].tolist()])
-        )
+        columns.append(("time_upper", list(map(finite, rows.time_upper[first]))))
         columns.append(("count", rows.count[first].tolist()))
-    columns.append(
-        ("status", [next(word for word, code in words if code == each) for each in rows.status[first]])
-    )
+    columns.append(("status", [words[each] for each in rows.status[first]]))
     return Table(
         [name for name, _ in columns], list(map(list, zip(*(cells for _, cells in columns), strict=True)))
     )

@@ -1,8 +1,9 @@
 """What comes of reading a file: its rows, and every decision that was taken."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
 from outlast.engine.experiment.definition import Definition
@@ -12,7 +13,9 @@ from outlast.engine.schemas.results import ResultWarning, Table
 from outlast.files.options import DateOrder, DecimalMark, Kind, Layout, Separator
 
 Format = Literal["csv", "xlsx", "xls", "ods"]
-Role = Literal["specimen", "time", "time_upper", "value", "status", "replicate", "batch", "count", "stress"]
+ColumnRole = Literal[
+    "specimen", "time", "time_upper", "value", "status", "replicate", "batch", "count", "stress"
+]
 
 
 class ColumnReadAs(Output):
@@ -22,7 +25,7 @@ class ColumnReadAs(Output):
     """Its letter in a spreadsheet."""
     header: str
     """Its header."""
-    role: Role | Literal["start", "unit", "condition", "ignored"]
+    role: ColumnRole | Literal["start", "unit", "condition", "ignored"]
     """The field that it filled. `unit` is that of the readings, and `condition` gives stresses in words."""
     stress: str | None = None
     """The name of the stress, for a column of stress levels."""
@@ -83,25 +86,28 @@ class ReadAs(Output):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FileRows:
-    """Columns with one entry for each reading or lifetime, in the file's order and the experiment's units."""
+class Rows:
+    """Columns with one entry for each reading or lifetime, as uploaded but in the experiment's units."""
+
+    kind: ClassVar[Kind]
 
     time: Floats
     stress: Floats
     """One column for each of `Definition.stress_names`."""
     status: Integers
     """In the codes of `READING_STATUS` or `LIFETIME_STATUS`."""
-    row: Integers
-    """The row of the file, from 1."""
-    read_as: ReadAs
-    warnings: list[ResultWarning]
+    row: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    """The row of the file, from 1. JSON has no `row` and no `read_as`."""
+    read_as: ReadAs | None = None
+    warnings: list[ResultWarning] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.time)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class MeasurementRows(FileRows):
+class ReadingRows(Rows):
+    kind = "measurements"
     specimen: list[str]
     value: Floats
     replicate: Integers
@@ -109,7 +115,8 @@ class MeasurementRows(FileRows):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LifetimeRows(FileRows):
+class LifetimeRows(Rows):
+    kind = "lifetimes"
     specimen: list[str | None]
     time_upper: Floats
     """Infinite unless the status is `INTERVAL`."""

@@ -12,7 +12,7 @@ from outlast.files.faults import FileRefusal, listed, quoted, shown
 from outlast.files.layout.columns import pairs
 from outlast.files.layout.conditions import Labels, find_labels, without_condition
 from outlast.files.layout.detection import holds_statuses
-from outlast.files.layout.table import TIME_MEANINGS, Table, find_column
+from outlast.files.layout.table import TIME_MEANINGS, FileTable, find_column
 from outlast.files.options import FileOptions, Kind
 from outlast.files.parsing import units
 from outlast.files.parsing.headers import Header, key_of, parse_header, time_header
@@ -31,7 +31,7 @@ _NEAREST_UNIT = {
 
 
 def propose(
-    table: Table, options: FileOptions, kind: Kind | None, warnings: list[ResultWarning]
+    table: FileTable, options: FileOptions, kind: Kind | None, warnings: list[ResultWarning]
 ) -> tuple[Kind, Definition]:
     """`kind` overrules the guess. What had to be assumed is added to `warnings`."""
     named = {
@@ -64,7 +64,7 @@ def propose(
     return kind, definition
 
 
-def _stress_sources(table: Table, options: FileOptions, free: list[Header]) -> dict[str, Header | None]:
+def _stress_sources(table: FileTable, options: FileOptions, free: list[Header]) -> dict[str, Header | None]:
     """Each stress's name, and the header that gives its unit."""
     sources: dict[str, Header | None] = {
         name: find_column(table, column, "stress_column")
@@ -114,7 +114,7 @@ def _stresses_in_words(
     }
 
 
-def _is_level(table: Table, header: Header, specimen: Header | None, least: int) -> bool:
+def _is_level(table: FileTable, header: Header, specimen: Header | None, least: int) -> bool:
     """Whether a column has a few levels, of which each specimen keeps to one."""
     codes = table.column(header)
     rows = table.numbers.is_number[codes]
@@ -131,7 +131,7 @@ def _is_level(table: Table, header: Header, specimen: Header | None, least: int)
 
 
 def _stress_unit(
-    table: Table, options: FileOptions, name: str, header: Header | None, warnings: list[ResultWarning]
+    table: FileTable, options: FileOptions, name: str, header: Header | None, warnings: list[ResultWarning]
 ) -> str:
     constant = parse_number(pairs(options, "stress", None).get(name, ""))
     written = pairs(options, "stress_unit", None).get(name) or (constant and constant.unit)
@@ -160,7 +160,7 @@ def _stress_unit(
     return shown(written or "units", 100)
 
 
-def _kind(table: Table, options: FileOptions, free: list[Header]) -> Kind:
+def _kind(table: FileTable, options: FileOptions, free: list[Header]) -> Kind:
     if options.value_column or options.layout not in (None, "long"):
         return "measurements"
     meanings = {each.meaning for each in free if table.column(each).any() and not table.holds_verdicts(each)}
@@ -189,7 +189,7 @@ def _kind(table: Table, options: FileOptions, free: list[Header]) -> Kind:
     return "measurements" if candidates or unread else "lifetimes"
 
 
-def _time_unit(table: Table, options: FileOptions, warnings: list[ResultWarning]) -> TimeUnit:
+def _time_unit(table: FileTable, options: FileOptions, warnings: list[ResultWarning]) -> TimeUnit:
     if options.time_unit:
         return options.time_unit
     headers = [each for each in table.headers if each.meaning in ("time", "lower", "start", "date")]

@@ -40,11 +40,8 @@ def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float, height:
     y = scale_of(panel.y, _values(panel, "y") * headroom, None, from_zero=has_bars)
     y = _spaced(y, LINE * 0.9 / (height - 60))
     y = replace(y, ticks={at: wrapped(name, 20) for at, name in y.ticks.items()})
-    title, x_label, y_label = (
-        wrapped(panel.title or "", 44),
-        wrapped(panel.x.label, 44),
-        wrapped(panel.y.label, 36),
-    )
+    title = wrapped(panel.title or "", 44)
+    x_label, y_label = wrapped(panel.x.label, 44), wrapped(panel.y.label, 36)
     tick_room = LETTER * max([4, *map(width, y.ticks.values())]) + 7
     margin = tick_room + LINE * _lines(y_label) + 6
     across = WIDTH - margin - _RIGHT

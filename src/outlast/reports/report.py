@@ -6,12 +6,13 @@ from typing import Any
 from markupsafe import Markup
 
 from outlast.engine.analysis import Analysis
+from outlast.engine.schemas.records import Record
 from outlast.engine.schemas.results import Result
+from outlast.engine.stress.acceleration import Predictor
 from outlast.engine.wording import condition_words, years
 from outlast.reports import tables
 from outlast.reports.figures import drawn_charts
 from outlast.reports.markup import asset, environment, policy
-from outlast.service.analyses.schemas import Record
 
 STYLE = asset("base.css") + asset("report.css")
 POLICY = policy(STYLE)
@@ -57,7 +58,7 @@ def report_body(name: str, record: Record, analysis: Analysis[Any]) -> Markup:
         sections=[section for section in sections if section not in appendix],
         appendix=appendix,
         parameters=tables.parameter_table(result, request),
-        has_acceleration=any(name.startswith("life_acceleration.") for name in result.parameters),
+        has_acceleration=any(Predictor.on_rate(name) != name for name in result.parameters),
         in_years=any(
             years(each.estimate or 0, definition) for life in result.life for each in life.quantiles
         ),

@@ -117,7 +117,7 @@ def cell_tables(data: Dataset) -> list[Table]:
     for cells, cell_of, time, totals in (
         (
             readings.cells,
-            readings.cells.index[readings.owner],
+            readings.cell,
             readings.time,
             {"Specimens": np.ones(len(readings.specimens)), "Readings": readings.counts},
         ),

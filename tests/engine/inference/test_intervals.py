@@ -44,17 +44,21 @@ def test_studentized_inverts_a_skewed_pivot():
     assert limits(bounds) == pytest.approx(1 - 2 * stats.nct(6, 1).ppf([0.975, 0.025, 0.95]))
 
 
-@pytest.mark.parametrize(("least_reach", "reach"), [(0, 1.959964), (1.5, 1.959964), (3, 3)])
-def test_studentized_is_stretched_about_its_median_to_the_least_reach(least_reach, reach):
+@pytest.mark.parametrize(("least_critical_value", "half_width"), [(0, 1.959964), (1.5, 1.959964), (3, 3)])
+def test_studentized_is_stretched_about_its_median_to_the_least_critical_value(
+    least_critical_value, half_width
+):
     pivots = stats.norm(0.5).ppf(RANKS)
-    bounds = intervals.studentized(0 * ONE, ONE, pivots, np.ones_like(pivots), 0.95, least_reach)
-    assert limits(bounds)[:2] == pytest.approx([-0.5 - reach, -0.5 + reach])
+    bounds = intervals.studentized(0 * ONE, ONE, pivots, np.ones_like(pivots), 0.95, least_critical_value)
+    assert limits(bounds)[:2] == pytest.approx([-0.5 - half_width, -0.5 + half_width])
 
 
 def test_the_student_reach_is_the_exact_interval_of_a_normal_mean():
     sample = np.array([1.0, 4.0, 2.0, 8.0, 5.0])
     exact = stats.ttest_1samp(sample, 0).confidence_interval(0.9)
-    assert intervals.student_reach(5, 1, 0.9) * sample.std() / np.sqrt(5) == pytest.approx(exact.high - 4)
+    assert intervals.student_critical_value(5, 1, 0.9) * sample.std() / np.sqrt(5) == pytest.approx(
+        exact.high - 4
+    )
 
 
 def test_studentized_is_no_narrower_than_percentile_where_many_lives_are_infinite():

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from outlast.engine import runner
-from outlast.engine.analysis import Context, no_pulse
+from outlast.engine.analysis import Context
 from outlast.engine.numerics.arrays import decode, encode, join
+from outlast.engine.numerics.pulse import no_pulse
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Question
 from tests.support import ISO_MODEL, analyse, codes, iso_data, result_of

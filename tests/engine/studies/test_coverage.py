@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from outlast.engine.analysis import Context, Limits, no_pulse
+from outlast.engine.analysis import Context, Limits
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.numerics.arrays import join
+from outlast.engine.numerics.pulse import no_pulse
 from outlast.engine.refusal import Refusal
 from outlast.engine.runner import check
 from tests.support import ISO_MODEL, analyse, codes, iso_data, parse

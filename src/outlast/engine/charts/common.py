@@ -7,19 +7,13 @@ import numpy as np
 from scipy import interpolate, special
 
 from outlast.engine.charts.life_stress import ObservedLives, life_stress_chart, varied_stresses
-from outlast.engine.charts.parts import (
-    LARGEST_LOG,
-    histogram,
-    life_axis,
-    middle_quantile,
-    shown_of,
-    time_axis,
-)
+from outlast.engine.charts.parts import LARGEST_LOG, histogram, life_axis, shown_of, time_axis
 from outlast.engine.inference.fit import Fit
-from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.life import Target
 from outlast.engine.inference.likelihood_fit import LikelihoodFit
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.schemas.charts import Axis, Chart, Charts, Guide, Panel, Series
+from outlast.engine.stress.exposure import Exposure
 from outlast.engine.stress.profiles import exposures_of
 from outlast.engine.wording import capitalised, condition_words, quantile_words
 
@@ -55,7 +49,7 @@ def reliability_chart(fit: Fit[Any]) -> Chart:
 
 def bootstrap_chart(fit: LikelihoodFit[Any]) -> Chart:
     place, exposure = _places(fit)[0]
-    p = middle_quantile(fit.request)
+    p = fit.request.middle_quantile
     thetas, _ = fit.replicates()
     log_lives = fit.life(thetas, exposure, fit.request.failure).log_quantiles(np.full((len(thetas), 1), p))
     drawable = log_lives[np.abs(log_lives) < LARGEST_LOG]
@@ -63,13 +57,10 @@ def bootstrap_chart(fit: LikelihoodFit[Any]) -> Chart:
     marks = {"Lower limit": bounds.lower[0], "Estimate": bounds.estimate[0], "Upper limit": bounds.upper[0]}
     typical = float(np.exp(np.median(drawable))) if drawable.size else 0.0
     axis, factor = life_axis(fit.data.definition, capitalised(quantile_words(p)), typical)
-    panel = Panel(
-        axis,
-        Axis("Replicates"),
-        [histogram(factor * np.exp(drawable), log=True)],
-        [Guide("x", factor * float(np.exp(at)), name) for name, at in marks.items() if abs(at) < LARGEST_LOG],
-        place,
-    )
+    guides = [
+        Guide("x", factor * float(np.exp(at)), name) for name, at in marks.items() if abs(at) < LARGEST_LOG
+    ]
+    panel = Panel(axis, Axis("Replicates"), [histogram(factor * np.exp(drawable), log=True)], guides, place)
     caption = (
         f"The test was simulated and fitted again {len(thetas):,} times. The spread of the answers shows how "
         "far another test of this size could differ, if the model is right."
@@ -90,7 +81,7 @@ def _places(fit: Fit[Any]) -> list[tuple[str, Exposure]]:
 
 def _reliability_panel(fit: Fit[Any], title: str, exposure: Exposure) -> Panel:
     request = fit.request
-    failing = 1 - float(fit.life(fit.theta[None, :], exposure, request.failure).never_fail()[0])
+    failing = 1 - float(fit.fitted_life(exposure, request.failure).never_fail()[0])
     marked = np.array(request.quantiles[:_MOST_MARKED], dtype=np.float64)
     grid = _FRACTIONS * failing if failing > 1e-6 else _FRACTIONS
     # The band can lie where the estimate never goes, so the grid runs on past the share that fails.

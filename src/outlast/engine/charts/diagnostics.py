@@ -76,9 +76,8 @@ def readings_chart(
         caption += " The model's typical path should run through the middle of them in every cell."
     if failure and failure.relative:
         caption += f" A specimen fails at {100 * failure.threshold:g}% of its own start."
-    caption += shown_of(len(panels), len(readings.cells), "cells") or shown_of(
-        drawn, len(readings), "readings"
-    )
+    cells_shown = shown_of(len(panels), len(readings.cells), "cells")
+    caption += cells_shown or shown_of(drawn, len(readings), "readings")
     return Chart("Readings and fitted paths" if curve or specimen_curve else "Readings", caption, panels)
 
 
@@ -91,18 +90,13 @@ def residuals_chart(
         fitted.size and fitted.max() > _LOG_RANGE * fitted.min() > 0 and np.median(fitted) < fitted.max() / 4
     )
     axes = (time_axis(definition), Axis(fitted_label or f"{value_label(definition)}, as fitted", log=wide))
-    panels = [
-        Panel(
-            axis,
-            Axis("Standardised residual"),
-            [
-                Series("points", x[rows], residuals[rows], label="Residuals", faint=True),
-                *_trend(x, residuals),
-            ],
-            [Guide("y", 0.0)],
-        )
-        for axis, x in zip(axes, (time, fitted), strict=True)
-    ]
+    panels = []
+    for axis, x in zip(axes, (time, fitted), strict=True):
+        series = [
+            Series("points", x[rows], residuals[rows], label="Residuals", faint=True),
+            *_trend(x, residuals),
+        ]
+        panels.append(Panel(axis, Axis("Standardised residual"), series, [Guide("y", 0.0)]))
     caption = (
         "What the model leaves unexplained. It should be an even cloud around zero, mostly between −2 and 2. "
         "A bend means that the path has the wrong shape; a funnel, that another response scale would suit."

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import interpolate
 
-from outlast.engine.charts.parts import LARGEST_LOG, evenly, middle_quantile, stress_label, thinned, time_axis
+from outlast.engine.charts.parts import LARGEST_LOG, evenly, stress_label, thinned, time_axis
 from outlast.engine.experiment.data import Cells
 from outlast.engine.experiment.units import is_temperature
 from outlast.engine.inference.fit import Fit
-from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.life import Target
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
+from outlast.engine.stress.exposure import Exposure
 from outlast.engine.wording import capitalised, condition_words, quantile_words
 
 ObservedLives = Callable[[], tuple[Floats, Floats]]
@@ -84,7 +85,7 @@ def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats, tested_stres
     knots[[0, -1]] = known[[0, -1]]
     knots = np.union1d(knots[~np.isclose(knots, anchor[column], rtol=1e-9, atol=0)], anchor[column])
     # Observed lives scatter about the median, whichever quantiles were asked for.
-    p = 0.5 if len(lives) else middle_quantile(request)
+    p = 0.5 if len(lives) else request.middle_quantile
     bounds = [
         fit.life_bounds(Target(exposure, request.failure, (p,)), request.confidence)
         for exposure in _along(fit, column, knots)
@@ -126,15 +127,10 @@ def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats, tested_stres
         marked = np.isin(levels, tested)
         series.append(Series("points", levels[marked], estimate[marked], label="Model at the tested levels"))
     others = {other: level for other, level in definition.condition(anchor).items() if other != name}
-    return Panel(
-        Axis(stress_label(definition, name), log=log),
-        time_axis(definition, "Life", log=True),
-        series,
-        [Guide("x", definition.use_condition[name], "Use")]
-        if known[0] <= definition.use_condition[name] <= known[-1]
-        else [],
-        f"At {condition_words(others, definition)}" if others else None,
-    )
+    use = definition.use_condition[name]
+    guides = [Guide("x", use, "Use")] if known[0] <= use <= known[-1] else []
+    x, y = Axis(stress_label(definition, name), log=log), time_axis(definition, "Life", log=True)
+    return Panel(x, y, series, guides, f"At {condition_words(others, definition)}" if others else None)
 
 
 def _moved(fit: Fit[Any], column: int, p: float, stress: Floats, lives: Floats) -> Floats:
@@ -144,9 +140,7 @@ def _moved(fit: Fit[Any], column: int, p: float, stress: Floats, lives: Floats) 
     for cell in evenly(len(cells), _MOST_CELLS):
         levels = cells.stress[cell]
         here, there = (
-            float(
-                fit.life(fit.theta[None, :], each, fit.request.failure).log_quantiles(np.array([[p]]))[0, 0]
-            )
+            fit.fitted_life(each, fit.request.failure).log_quantile(p)
             for each in (Exposure.constant(levels), *_along(fit, column, levels[[column]]))
         )
         shift[cell] = 0.0 if there == here else there - here

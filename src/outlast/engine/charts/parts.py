@@ -6,8 +6,7 @@ from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import symbol
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.schemas.charts import Axis, Series
-from outlast.engine.schemas.requests import Question
-from outlast.engine.wording import capitalised, years
+from outlast.engine.wording import capitalised, condition_words, years
 
 MOST_PANELS = 12
 MOST_POINTS = 1500
@@ -41,8 +40,8 @@ def value_label(definition: Definition) -> str:
     return f"{name} ({response.unit})" if response and response.unit else name
 
 
-def middle_quantile(question: Question) -> float:
-    return min(question.quantiles or [0.5], key=lambda p: abs(p - 0.5))
+def cell_label(definition: Definition, levels: Floats) -> str:
+    return capitalised(condition_words(definition.condition(levels), definition))
 
 
 def evenly(count: int, most: int) -> Integers:

@@ -54,8 +54,8 @@ def coverage_chart(
     """`coverage` holds fractions of the `experiments`, as candidates × places × quantiles."""
     # Wilson's interval: one of standard errors has no length at 0% and at 100%.
     weight = special.ndtri(0.975) ** 2 / experiments
-    reach = np.sqrt(weight * coverage * (1 - coverage) + weight**2 / 4)
-    lower, upper = (100 * (coverage + weight / 2 + side * reach) / (1 + weight) for side in (-1, 1))
+    half_width = np.sqrt(weight * coverage * (1 - coverage) + weight**2 / 4)
+    lower, upper = (100 * (coverage + weight / 2 + side * half_width) / (1 + weight) for side in (-1, 1))
     lower, upper = np.clip(lower, 0, 100 * coverage), np.clip(upper, 100 * coverage, 100)
     axis = Axis("Intervals that held the truth (%)", limits=(min(np.nanmin(lower, initial=100), 88) - 4, 101))
     guide = Guide("y", 100 * confidence)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,14 @@ from outlast.engine.refusal import Refusal
 READING_STATUS = {"exact": 0, "above": 1, "below": -1}
 FAILED, CENSORED, INTERVAL = 0, 1, 2
 LIFETIME_STATUS = {"failed": FAILED, "censored": CENSORED, "interval": INTERVAL}
+READING_STATUS_NAMES = {code: name for name, code in READING_STATUS.items()}
+LIFETIME_STATUS_NAMES = {code: name for name, code in LIFETIME_STATUS.items()}
+
+
+def stress_changes(stress: Floats, usual: Floats) -> Flags:
+    """The levels that break the rule that a specimen stays at its `usual` condition."""
+    # Levels converted from another unit carry rounding.
+    return np.asarray(np.abs(stress - usual) > 1e-12 * np.abs(usual))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +78,7 @@ class Readings:
         starts = np.searchsorted(owner[order], np.arange(len(names) + 1)).astype(np.int64)
         first = order[starts[:-1]]
         levels = np.asarray(stress, dtype=np.float64)
-        if (changed := np.flatnonzero((levels != levels[first][owner]).any(axis=1))).size:
+        if (changed := np.flatnonzero(stress_changes(levels, levels[first][owner]).any(axis=1))).size:
             detail = (
                 f"The stress of specimen '{specimen[changed[0]]}' changes between readings. "
                 "Each specimen must stay at one condition; give each its own name."
@@ -105,6 +114,18 @@ class Readings:
     @cached_property
     def cells(self) -> Cells:
         return Cells.of(self.stress)
+
+    @property
+    def cell(self) -> Integers:
+        """The cell of each reading."""
+        return self.cells.index[self.owner]
+
+    @cached_property
+    def cell_ends(self) -> Floats:
+        """The time of each cell's last reading."""
+        ends = np.zeros(len(self.cells))
+        np.maximum.at(ends, self.cells.index, self.time[self.starts[1:] - 1])
+        return ends
 
     def rows_of(self, specimen: int) -> slice:
         return slice(int(self.starts[specimen]), int(self.starts[specimen + 1]))
@@ -175,14 +196,8 @@ class Lifetimes:
         return Cells.of(self.stress)
 
     def take(self, rows: Integers) -> "Lifetimes":
-        return Lifetimes(
-            tuple(self.specimens[row] for row in rows),
-            self.stress[rows],
-            self.time[rows],
-            self.time_upper[rows],
-            self.status[rows],
-            self.count[rows],
-        )
+        columns: tuple[Any, ...] = (self.stress, self.time, self.time_upper, self.status, self.count)
+        return Lifetimes(tuple(self.specimens[row] for row in rows), *(column[rows] for column in columns))
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,6 +218,10 @@ class Dataset:
             Readings.none(stress_count) if readings is None else readings,
             Lifetimes.none(stress_count) if lifetimes is None else lifetimes,
         )
+
+    @property
+    def specimen_count(self) -> int:
+        return len(self.readings.specimens) or int(self.lifetimes.count.sum())
 
     @cached_property
     def tested_stress(self) -> Floats:

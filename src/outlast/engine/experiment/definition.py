@@ -8,17 +8,8 @@ from pydantic import Field
 
 from outlast.engine.experiment.units import TimeUnit, is_temperature, symbol, to_kelvin
 from outlast.engine.numerics.arrays import Floats
-from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.base import (
-    Condition,
-    Flag,
-    Input,
-    Name,
-    NonNegative,
-    Number,
-    Positive,
-    suggestion,
-)
+from outlast.engine.refusal import Refusal, suggestion
+from outlast.engine.schemas.base import Condition, Flag, Input, Name, NonNegative, Number, Positive
 
 
 class Response(Input):
@@ -49,6 +40,13 @@ class Failure(Input):
         return 1.0 if self.direction == "above" else -1.0
 
 
+def required_failure(failure: Failure | None) -> Failure:
+    if failure is None:
+        detail = "This method needs `failure`, with a threshold and a direction, here or in the experiment."
+        raise Refusal("missing_failure", detail, "failure")
+    return failure
+
+
 class Definition(Input):
     """The part of an experiment that analyses depend on."""
 
@@ -67,6 +65,10 @@ class Definition(Input):
     def stress_names(self) -> list[str]:
         """The order of stress columns in every array. Sorted, since JSON objects have no order."""
         return sorted(self.stresses)
+
+    @property
+    def use_levels(self) -> Floats:
+        return self.levels(self.use_condition, "use_condition")
 
     def levels(self, condition: Mapping[str, float], field: str) -> Floats:
         """A condition as a row of stress levels, refused unless it is whole and possible."""

@@ -1,14 +1,14 @@
 """Leaves out the data that a request excludes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from outlast.engine.experiment.data import CENSORED, INTERVAL, Dataset, Lifetimes
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.numerics.arrays import Flags, Floats
-from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.base import suggestion
+from outlast.engine.refusal import Refusal, suggestion
 from outlast.engine.schemas.requests import Exclusion
 
 
@@ -58,12 +58,8 @@ def _censored_at(lifetimes: Lifetimes, ends: Floats) -> Lifetimes:
     latest = np.where(lifetimes.status == INTERVAL, lifetimes.time_upper, lifetimes.time)
     cut = latest > ends
     time = np.where(cut, np.minimum(lifetimes.time, ends), lifetimes.time)
-    rows = np.flatnonzero(~cut | (time > 0))
+    status = np.where(cut, CENSORED, lifetimes.status)
+    kept = replace(lifetimes, time=time, status=status).take(np.flatnonzero(~cut | (time > 0)))
     return Lifetimes.from_rows(
-        time[rows],
-        lifetimes.stress[rows],
-        np.where(cut, CENSORED, lifetimes.status)[rows],
-        lifetimes.time_upper[rows],
-        lifetimes.count[rows],
-        [lifetimes.specimens[row] for row in rows],
+        kept.time, kept.stress, kept.status, kept.time_upper, kept.count, kept.specimens
     )

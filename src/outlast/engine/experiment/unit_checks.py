@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import is_humidity, is_percent
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal
@@ -12,21 +12,21 @@ _COLDEST_KELVIN = 150.0
 _ZERO_CELSIUS = 273.15
 
 
-def check_units(data: Dataset, asked: Floats) -> None:
-    """Refuse a mix-up that is all but certain, in the tested levels or in the rows `asked` about."""
-    for column, name in enumerate(data.definition.stress_names):
-        unit = data.definition.stresses[name]
-        tested, wanted = data.tested_stress[:, column], asked[:, column]
+def check_units(definition: Definition, stress: Floats, asked: Floats) -> None:
+    """Refuse a mix-up that is all but certain, in the rows of `stress` tested or those `asked` about."""
+    for column, name in enumerate(definition.stress_names):
+        unit = definition.stresses[name]
+        tested, wanted = stress[:, column], asked[:, column]
         if cause := _mix_up(name, unit, tested, wanted):
             detail = f"'{name}' is in {unit}, but {cause}. Correct the levels or the unit."
             raise Refusal("wrong_unit", detail, f"stresses.{name}")
 
 
-def unit_warnings(data: Dataset) -> list[ResultWarning]:
+def unit_warnings(definition: Definition, stress: Floats) -> list[ResultWarning]:
     """Levels that are possible, but more often a mix-up."""
     warnings = []
-    for column, name in enumerate(data.definition.stress_names):
-        unit, tested = data.definition.stresses[name], data.tested_stress[:, column]
+    for column, name in enumerate(definition.stress_names):
+        unit, tested = definition.stresses[name], stress[:, column]
         if not tested.size:
             continue
         if unit == "celsius" and tested.min() > _ZERO_CELSIUS + 10 and tested.max() < 600:
@@ -38,6 +38,18 @@ def unit_warnings(data: Dataset) -> list[ResultWarning]:
         message = f"'{name}' is in {unit}, but {suspicion}. If so, every life is wrong: correct the levels."
         warnings.append(ResultWarning(code="suspicious_unit", message=message))
     return warnings
+
+
+def humidity_mix_up(tested: Floats, wanted: Floats, strict: bool = False) -> str | None:
+    """Why these are no relative humidities in percent. `strict` is for a test that cannot be a very dry one."""
+    levels = np.concatenate((tested, wanted))
+    if levels.max() > 100 or (strict and levels.min() < 0):
+        return f"a relative humidity cannot be {levels.max() if levels.max() > 100 else levels.min():g}%"
+    if 0 < tested.max() <= 1 and (strict or wanted.max() > 1):
+        return f"the test levels go up to {tested.max():g} only: they look like fractions"
+    if 0 < wanted.max() < 1 and (strict or tested.min() >= 20):
+        return f"life is asked for at {wanted.max():g}, which looks like a fraction"
+    return None
 
 
 def _is_percent_humidity(name: str, unit: str) -> bool:
@@ -54,11 +66,4 @@ def _mix_up(name: str, unit: str, tested: Floats, wanted: Floats) -> str | None:
             return f"a level such as {tested.min():g} looks like kelvin"
         if wanted.max() > _ZERO_CELSIUS and wanted.max() > tested.max() + 100:
             return f"{wanted.max():g} is far hotter than every test cell: it looks like kelvin"
-    if _is_percent_humidity(name, unit) and tested.size:
-        if levels.max() > 100:
-            return f"a relative humidity cannot be {levels.max():g}%"
-        if 0 < tested.max() <= 1 < wanted.max():
-            return f"the test levels go up to {tested.max():g} only: they look like fractions"
-        if 0 < wanted.max() < 1 and tested.min() >= 20:
-            return f"life is asked for at {wanted.max():g}, which looks like a fraction"
-    return None
+    return humidity_mix_up(tested, wanted) if _is_percent_humidity(name, unit) and tested.size else None

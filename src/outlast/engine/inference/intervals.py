@@ -34,14 +34,14 @@ def tail_levels(confidence: float) -> Floats:
     return np.array([(1 - confidence) / 2, (1 + confidence) / 2, 1 - confidence])
 
 
-def directional_slopes(figures: Callable[[Floats], Floats], thetas: Floats, roots: Floats) -> Floats:
-    """How `figures` (B × P → B × Q) change along each column of `roots` (B × P × R), as B × R × Q.
+def directional_slopes(figures: Callable[[Floats], Floats], thetas: Floats, factors: Floats) -> Floats:
+    """How `figures` (B × P → B × Q) change along each column of `factors` (B × P × R), as B × R × Q.
 
-    A covariance is kept as a root, root·rootᵀ. Differences along its columns are a fixed fraction
-    of a standard error long, so that they work in any units and never cancel.
+    A covariance is kept as a factor L, such that it is L·Lᵀ. Differences along its columns are a fixed
+    fraction of a standard error long, so that they work in any units and never cancel.
     """
-    count, size, directions = roots.shape
-    steps = _STEP * roots.transpose(0, 2, 1)
+    count, size, directions = factors.shape
+    steps = _STEP * factors.transpose(0, 2, 1)
     shifted = np.stack((thetas[:, None, :] + steps, thetas[:, None, :] - steps))
     values = figures(shifted.reshape(2 * count * directions, size))
     forward, backward = values.reshape(2, count, directions, values.shape[-1])
@@ -49,10 +49,10 @@ def directional_slopes(figures: Callable[[Floats], Floats], thetas: Floats, root
         return np.asarray((forward - backward) / (2 * _STEP))
 
 
-def delta_errors(figures: Callable[[Floats], Floats], thetas: Floats, roots: Floats) -> Floats:
+def delta_errors(figures: Callable[[Floats], Floats], thetas: Floats, factors: Floats) -> Floats:
     """Delta-method standard errors (B × Q) of `figures`."""
     with np.errstate(over="ignore"):
-        return np.asarray(np.sqrt((directional_slopes(figures, thetas, roots) ** 2).sum(axis=1)))
+        return np.asarray(np.sqrt((directional_slopes(figures, thetas, factors) ** 2).sum(axis=1)))
 
 
 def order_statistics(replicates: Floats, levels: Floats) -> Floats:
@@ -94,7 +94,7 @@ def bias_corrected(estimate: Floats, replicates: Floats, confidence: float) -> B
     return Bounds(estimate, *order_statistics(replicates, levels))
 
 
-def student_reach(groups: int, coefficients: int, confidence: float) -> float:
+def student_critical_value(groups: int, coefficients: int, confidence: float) -> float:
     """The half-width of a regression's exact interval, in maximum-likelihood standard errors."""
     freedom = max(groups - coefficients, 2)
     return float(np.sqrt(max(groups / freedom, 1)) * special.stdtrit(freedom, (1 + confidence) / 2))
@@ -106,9 +106,9 @@ def studentized(
     replicates: Floats,
     errors: Floats,
     confidence: float,
-    least_reach: Floats | float = 0.0,
+    least_critical: Floats | float = 0.0,
 ) -> Bounds:
-    """The bootstrap-t interval, with t stretched about its median to a half-width of `least_reach` or more.
+    """The bootstrap-t interval, with t stretched about its median to a half-width of `least_critical` or more.
 
     A replicate at the end of its range (an infinite life, a zero variance) has an infinite t and
     keeps that rank. Where so many do that a bound would be lost, or the estimate itself is there,
@@ -120,7 +120,7 @@ def studentized(
         pivots = np.where(regular, shift / errors, np.where(shift == 0, 0.0, shift * np.inf))
         ranked = order_statistics(pivots, np.append(1 - tail_levels(confidence), 0.5))
         tails, median = ranked[:3], ranked[3]
-        stretch = 2 * least_reach / (tails[0] - tails[1])
+        stretch = 2 * least_critical / (tails[0] - tails[1])
         stretched = np.where((stretch > 1) & (stretch < np.inf), median + stretch * (tails - median), tails)
         bounds = estimate - error * stretched
     plain = order_statistics(replicates, tail_levels(confidence))

@@ -8,31 +8,13 @@ from scipy import special
 
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.numerics.arrays import Floats
+from outlast.engine.stress.exposure import Exposure
 
 MEAN_TAIL = 1e-6
 """The share of failures left out of the mean, whose strict value is infinite in many models."""
 
 _MEAN_NODES, _MEAN_WEIGHTS = np.polynomial.legendre.leggauss(32)
 _LOWEST_SCORE = -6.0
-
-
-@dataclass(frozen=True, eq=False)
-class Exposure:
-    """Rows of stress levels with their shares of time. One row is a constant condition."""
-
-    stress: Floats
-    shares: Floats
-
-    @staticmethod
-    def constant(levels: Floats) -> "Exposure":
-        return Exposure(levels[None, :], np.ones(1))
-
-    def log_average(self, log_speed: Floats) -> Floats:
-        """ln Σ share·speed over the last axis: cumulative exposure, where life is 1/speed."""
-        if len(self.shares) == 1:
-            return log_speed[..., 0]
-        peak = log_speed.max(axis=-1)
-        return np.asarray(peak + np.log(np.exp(log_speed - peak[..., None]) @ self.shares))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +46,10 @@ class Life(ABC):
     @abstractmethod
     def never_fail(self) -> Floats:
         """The fraction that never fails (B)."""
+
+    def log_quantile(self, p: float) -> float:
+        """For a single parameter vector."""
+        return float(self.log_quantiles(np.array([[p]]))[0, 0])
 
     def log_mean(self, tail: float) -> Floats:
         """ln of the mean life (B) of the specimens that fail, without the last `tail` of them."""

@@ -1,7 +1,6 @@
 """Fits by maximum likelihood, with the parametric bootstrap and the delta method written once."""
 
 import copy
-import hashlib
 import time
 from abc import abstractmethod
 from collections.abc import Callable
@@ -11,28 +10,27 @@ from typing import Self, TypeVar
 import numpy as np
 from scipy import special
 
-from outlast.engine.analysis import Pulse
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.inference import intervals
 from outlast.engine.inference.fit import Fit
 from outlast.engine.inference.intervals import Bounds
 from outlast.engine.inference.life import Target
-from outlast.engine.inference.parameters import Kind, to_natural, to_working
-from outlast.engine.numerics.arrays import Bundle, Floats, finite, join, stream
+from outlast.engine.inference.parameters import ParameterKind, to_natural, to_working
+from outlast.engine.numerics.arrays import Bundle, Floats, blocks, finite, join, stream
+from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Interval, IntervalRequest, Question
 from outlast.engine.schemas.results import (
-    FitStatistics,
     IntervalSummary,
     Parameter,
-    Prediction,
     ResultWarning,
     Table,
 )
+from outlast.engine.stress.exposure import Exposure
 
 Request = TypeVar("Request", bound=IntervalRequest)
 Measure = Callable[[Floats, Floats | None], tuple[Floats, Floats]]
-"""From parameter vectors, and their roots if errors are wanted, to figures and standard errors."""
+"""From parameter vectors, and their covariance factors if errors are wanted, to figures and standard errors."""
 
 _PULSE_SECONDS = 0.05
 _MEASURE_CHUNK = 500
@@ -49,19 +47,19 @@ class _Measured:
 
 
 class LikelihoodFit(Fit[Request]):
-    """A fit whose free parameters are `theta`, with covariance `root`·`root`ᵀ.
+    """A fit whose free parameters are `theta`, with covariance L·Lᵀ for L = `covariance_factor`.
 
     With every parameter pinned `theta` is empty, and there is no interval.
     """
 
-    def __init__(self, data: Dataset, request: Request, theta: Floats, root: Floats) -> None:
+    def __init__(self, data: Dataset, request: Request, theta: Floats, factor: Floats) -> None:
         super().__init__(data, request)
         self.theta = theta
-        self.root = root
+        self.covariance_factor = factor
 
     @property
     @abstractmethod
-    def parameter_kinds(self) -> dict[str, Kind]:
+    def parameter_kinds(self) -> dict[str, ParameterKind]:
         """Every reported parameter, pinned and derived ones too, in the order of the record."""
 
     @abstractmethod
@@ -70,25 +68,25 @@ class LikelihoodFit(Fit[Request]):
 
     @abstractmethod
     def refit(self, streams: list[np.random.Generator]) -> tuple[Floats, Floats]:
-        """Simulate one replicate from each stream and refit it: thetas (B × P) and roots (B × P × P).
+        """Simulate one replicate from each stream and refit it: thetas (B × P) and covariance factors (B × P × P).
 
         A refit that failed is a row of NaN. One on a boundary has not failed.
         """
 
-    def life_figures(self, target: Target, thetas: Floats, roots: Floats | None) -> tuple[Floats, Floats]:
+    def life_figures(self, target: Target, thetas: Floats, factors: Floats | None) -> tuple[Floats, Floats]:
         """The target's figures and their errors. Override it where derivatives come cheaper."""
 
         def figures(rows: Floats) -> Floats:
             return self.life(rows, target.exposure, target.failure).figures(target, len(rows))
 
-        return _by_differences(figures, thetas, roots)
+        return _by_differences(figures, thetas, factors)
 
-    def least_reach(self, confidence: float) -> float:
+    def least_critical_value(self, confidence: float) -> float:
         """The least half-width, in standard errors, of a studentized interval for a life or a coefficient."""
         return 0.0
 
     def save(self) -> Bundle:
-        return {"theta": self.theta, "root": self.root}
+        return {"theta": self.theta, "root": self.covariance_factor}
 
     @property
     def interval(self) -> Interval:
@@ -103,8 +101,8 @@ class LikelihoodFit(Fit[Request]):
         while done < len(units):
             began = time.perf_counter()
             indexes = units[done : done + chunk]
-            thetas, roots = self.refit([stream(self.request.seed or 0, index) for index in indexes])
-            parts.append({"thetas": thetas, "roots": roots})
+            thetas, factors = self.refit([stream(self.request.seed or 0, index) for index in indexes])
+            parts.append({"thetas": thetas, "roots": factors})
             done += len(indexes)
             pulse(done)
             pace = _PULSE_SECONDS / max(time.perf_counter() - began, 1e-6)
@@ -112,10 +110,10 @@ class LikelihoodFit(Fit[Request]):
         return join(parts)
 
     def replicates(self) -> tuple[Floats, Floats]:
-        """The thetas and roots of the refits that succeeded."""
+        """The thetas and covariance factors of the refits that succeeded."""
         if not self.units:
-            return np.empty((0, self.theta.size)), np.empty((0, *self.root.shape))
-        thetas, roots = self.draws["thetas"][: self.units], self.draws["roots"][: self.units]
+            return np.empty((0, self.theta.size)), np.empty((0, *self.covariance_factor.shape))
+        thetas, factors = self.draws["thetas"][: self.units], self.draws["roots"][: self.units]
         good = np.isfinite(thetas).all(axis=1)
         if (failed := int((~good).sum())) > _FAILURES_THAT_FAIL * self.units:
             detail = (
@@ -123,7 +121,7 @@ class LikelihoodFit(Fit[Request]):
                 "too narrow. These data say too little about this model: simplify it, or pin a parameter."
             )
             raise Refusal("too_many_failed_replicates", detail)
-        return (thetas[good], roots[good]) if failed else (thetas, roots)
+        return (thetas[good], factors[good]) if failed else (thetas, factors)
 
     def interval_summary(self) -> IntervalSummary:
         failed = self.units - len(self.replicates()[0])
@@ -150,10 +148,10 @@ class LikelihoodFit(Fit[Request]):
             if interval.refits not in measured:
                 kinds = {other.kind for other, _ in wanted if other.refits == interval.refits}
                 measured[interval.refits] = variant._measure(
-                    lambda thetas, roots: self.life_figures(target, thetas, roots), "studentized" in kinds
+                    lambda thetas, factors: self.life_figures(target, thetas, factors), "studentized" in kinds
                 )
-            reach = variant.least_reach(confidence) if interval.kind == "studentized" else 0.0
-            bounds.append(_bounds(measured[interval.refits], interval, confidence, reach))
+            least = variant.least_critical_value(confidence) if interval.kind == "studentized" else 0.0
+            bounds.append(_bounds(measured[interval.refits], interval, confidence, least))
         return bounds
 
     def parameter_table(self) -> dict[str, Parameter]:
@@ -163,12 +161,15 @@ class LikelihoodFit(Fit[Request]):
             return to_working(self.parameters(thetas), kinds)
 
         measured = self._measure(
-            lambda thetas, roots: _by_differences(working, thetas, roots), self.interval.kind == "studentized"
+            lambda thetas, factors: _by_differences(working, thetas, factors),
+            self.interval.kind == "studentized",
         )
-        reach = self.least_reach(self.request.confidence) * (np.array(kinds) == "real")
-        bounds = _bounds(measured, self.interval, self.request.confidence, reach)
+        least = self.least_critical_value(self.request.confidence) * (np.array(kinds) == "real")
+        bounds = _bounds(measured, self.interval, self.request.confidence, least)
         lower, upper = to_natural(bounds.lower, kinds), to_natural(bounds.upper, kinds)
-        values, errors = _by_differences(self.parameters, self.theta[None, :], self.root[None, :])
+        values, errors = _by_differences(
+            self.parameters, self.theta[None, :], self.covariance_factor[None, :]
+        )
         table = {}
         for column, name in enumerate(self.parameter_kinds):
             estimate = finite(values[0, column])
@@ -188,17 +189,12 @@ class LikelihoodFit(Fit[Request]):
     def is_fixed(self, name: str) -> bool:
         """Whether a reported parameter is pinned, or follows from pinned ones alone."""
 
-    def predict(self, question: Question) -> Prediction:
-        prediction = super().predict(question)
-        warnings = [*self._replicate_warnings(question.confidence), *prediction.warnings]
-        return prediction.model_copy(update={"warnings": warnings})
-
-    def plausible_thetas(self, count: int, random: np.random.Generator) -> Floats:
+    def plausible_thetas(self, count: int, rng: np.random.Generator) -> Floats:
         # Student's t, because the variances behind the covariance are estimates as well.
         freedom = max(len(self.data.readings.specimens) - self.theta.size // 2, 3)
-        stretch = np.sqrt(freedom / random.chisquare(freedom, (count, 1)))
+        stretch = np.sqrt(freedom / rng.chisquare(freedom, (count, 1)))
         return np.asarray(
-            self.theta + stretch * random.standard_normal((count, self.theta.size)) @ self.root.T
+            self.theta + stretch * rng.standard_normal((count, self.theta.size)) @ self.covariance_factor.T
         )
 
     def draws_table(self) -> Table:
@@ -212,35 +208,23 @@ class LikelihoodFit(Fit[Request]):
             [[int(index), *map(finite, row)] for index, row in zip(good, values, strict=True)],
         )
 
-    def statistics(self, log_likelihood: float, specimens: int, readings: int) -> FitStatistics:
-        """For `describe`. Without data there is no likelihood."""
-        if not specimens or not np.isfinite(log_likelihood):
-            return FitStatistics(specimens=specimens, readings=readings, free_parameters=self.theta.size)
-        return FitStatistics(
-            log_likelihood=log_likelihood,
-            aic=2 * self.theta.size - 2 * log_likelihood,
-            bic=self.theta.size * float(np.log(specimens)) - 2 * log_likelihood,
-            free_parameters=self.theta.size,
-            specimens=specimens,
-            readings=readings,
-        )
-
     def _with_interval(self, interval: Interval) -> Self:
         variant = copy.copy(self)
         variant.request = self.request.model_copy(update={"interval": interval})
         return variant
 
     def _measure(self, measure: Measure, with_errors: bool) -> _Measured:
-        estimate, error = measure(self.theta[None, :], self.root[None, :] if self.theta.size else None)
-        thetas, roots = self.replicates()
+        estimate, error = measure(
+            self.theta[None, :], self.covariance_factor[None, :] if self.theta.size else None
+        )
+        thetas, factors = self.replicates()
         values, errors = np.empty((2, len(thetas), estimate.shape[1]))
-        for start in range(0, len(thetas), _MEASURE_CHUNK):
-            rows = slice(start, start + _MEASURE_CHUNK)
-            values[rows], errors[rows] = measure(thetas[rows], roots[rows] if with_errors else None)
+        for rows in blocks(len(thetas), _MEASURE_CHUNK):
+            values[rows], errors[rows] = measure(thetas[rows], factors[rows] if with_errors else None)
         return _Measured(estimate[0], error[0], values, errors)
 
-    def _replicate_warnings(self, confidence: float) -> list[ResultWarning]:
-        summary, warnings = self.interval_summary(), []
+    def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
+        summary, confidence, warnings = self.interval_summary(), question.confidence, []
         if summary.failed > _FAILURES_THAT_WARN * summary.replicates:
             message = (
                 f"{summary.failed} of {summary.replicates} bootstrap refits failed, so the intervals may "
@@ -257,23 +241,17 @@ class LikelihoodFit(Fit[Request]):
         return warnings
 
 
-def digest(kind: str, *columns: Floats) -> str:
-    """For `Evidence.observations`: equal only for the same kind of observation and the same numbers."""
-    content = b"".join(np.ascontiguousarray(column, dtype=np.float64).tobytes() for column in columns)
-    return f"{kind}:{hashlib.sha256(content).hexdigest()}"
-
-
 def _by_differences(
-    figures: Callable[[Floats], Floats], thetas: Floats, roots: Floats | None
+    figures: Callable[[Floats], Floats], thetas: Floats, factors: Floats | None
 ) -> tuple[Floats, Floats]:
     values = figures(thetas)
-    if roots is None or not roots.size:
+    if factors is None or not factors.size:
         return values, np.full_like(values, np.nan)
-    return values, intervals.delta_errors(figures, thetas, roots)
+    return values, intervals.delta_errors(figures, thetas, factors)
 
 
 def _bounds(
-    measured: _Measured, interval: Interval, confidence: float, least_reach: Floats | float
+    measured: _Measured, interval: Interval, confidence: float, least_critical: Floats | float
 ) -> Bounds:
     estimate, replicates = measured.estimate, measured.replicates
     if interval.kind == "wald":
@@ -285,5 +263,5 @@ def _bounds(
     if interval.kind == "bias_corrected":
         return intervals.bias_corrected(estimate, replicates, confidence)
     return intervals.studentized(
-        estimate, measured.error, replicates, measured.errors, confidence, least_reach
+        estimate, measured.error, replicates, measured.errors, confidence, least_critical
     )

@@ -6,14 +6,13 @@ from typing import Literal
 import numpy as np
 
 from outlast.engine.numerics.arrays import Floats
-from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.base import suggestion
+from outlast.engine.refusal import Refusal, suggestion
 
-Kind = Literal["real", "positive", "spread", "correlation"]
+ParameterKind = Literal["real", "positive", "spread", "correlation"]
 """A `spread` is a standard deviation, which may be zero; a `positive` parameter may not."""
 
 
-def to_working(values: Floats, kinds: list[Kind]) -> Floats:
+def to_working(values: Floats, kinds: list[ParameterKind]) -> Floats:
     """Columns of natural values on their working scales: as they are, ln, or atanh."""
     working = np.array(values, dtype=np.float64)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -23,7 +22,7 @@ def to_working(values: Floats, kinds: list[Kind]) -> Floats:
     return working
 
 
-def to_natural(working: Floats, kinds: list[Kind]) -> Floats:
+def to_natural(working: Floats, kinds: list[ParameterKind]) -> Floats:
     values = np.array(working, dtype=np.float64)
     with np.errstate(over="ignore"):
         for column, kind in enumerate(kinds):
@@ -32,13 +31,15 @@ def to_natural(working: Floats, kinds: list[Kind]) -> Floats:
     return values
 
 
-def check_parameter_name(name: str, kinds: Mapping[str, Kind], field: str) -> None:
+def check_parameter_name(name: str, kinds: Mapping[str, ParameterKind], field: str) -> None:
     if name not in kinds:
         detail = f"This model has no parameter '{name}'. {suggestion(name, kinds)}"
         raise Refusal("unknown_parameter", detail, f"{field}.{name}")
 
 
-def check_values(values: Mapping[str, float], kinds: Mapping[str, Kind], field: str = "model.fixed") -> None:
+def check_values(
+    values: Mapping[str, float], kinds: Mapping[str, ParameterKind], field: str = "model.fixed"
+) -> None:
     """Refuse a value for a parameter that the model lacks, or one outside the parameter's range."""
     for name, value in values.items():
         check_parameter_name(name, kinds, field)

@@ -6,27 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from outlast.engine.experiment.data import READING_STATUS, Dataset, Readings
-from outlast.engine.experiment.definition import Definition, Failure
-from outlast.engine.inference.life import Exposure
+from outlast.engine.experiment.definition import Definition, Failure, required_failure
 from outlast.engine.numerics.arrays import Floats, finite, stream
-from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.base import suggestion
+from outlast.engine.refusal import Refusal, suggestion
+from outlast.engine.schemas import results
 from outlast.engine.schemas.requests import AnalysisRequest, RemainingLifeRequest
-from outlast.engine.schemas.results import (
-    Estimate,
-    RemainingLife,
-    RemainingProbability,
-    RemainingQuantile,
-    ResultWarning,
-)
-from outlast.engine.stress.profiles import required_failure
+from outlast.engine.stress.exposure import Exposure
 
 _STREAM_PURPOSE = 1
 _FEW_EFFECTIVE_DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class SpecimenHistory:
     """One specimen's readings, and the stress levels that it meets after the last of them.
 
     `position` is its place among the specimens of the fit, or `None` if it was not one of them.
@@ -43,16 +35,16 @@ def remaining_life(
     recorded: AnalysisRequest,
     request: RemainingLifeRequest,
     check_question: Callable[[list[Exposure], Failure | None], None],
-    failure_times: Callable[[Outlook, np.random.Generator], tuple[Floats, Floats]],
-) -> RemainingLife:
+    failure_times: Callable[[SpecimenHistory, np.random.Generator], tuple[Floats, Floats]],
+) -> results.RemainingLife:
     definition = data.definition
     readings, position = _specimen(data, request)
     past = readings.stress[0]
     future = past if request.condition is None else definition.levels(request.condition, "condition")
     failure = required_failure(request.failure or recorded.failure)
     check_question([Exposure.constant(past), Exposure.constant(future)], failure)
-    random = stream(recorded.seed or 0, 0, _STREAM_PURPOSE)
-    times, weights = failure_times(Outlook(readings, position, future, failure), random)
+    rng = stream(recorded.seed or 0, 0, _STREAM_PURPOSE)
+    times, weights = failure_times(SpecimenHistory(readings, position, future, failure), rng)
     order = np.argsort(times)
     times, weights = times[order], weights[order] / weights.sum()
     cumulative = np.cumsum(weights)
@@ -70,18 +62,21 @@ def remaining_life(
 
     low, high = (1 - confidence) / 2, (1 + confidence) / 2
     never_fail = min(float(weights[np.isinf(times)].sum()), 1.0)
-    return RemainingLife(
+    return results.RemainingLife(
         specimen=request.specimen or (request.measurements[0].specimen if request.measurements else None),
         last_reading_time=last,
         condition=definition.condition(future),
         confidence=confidence,
-        remaining_life=Estimate(estimate=left(0.5), lower=left(low), upper=left(high)),
-        failure_time=Estimate(estimate=finite(age(0.5)), lower=finite(age(low)), upper=finite(age(high))),
+        remaining_life=results.Estimate(estimate=left(0.5), lower=left(low), upper=left(high)),
+        failure_time=results.Estimate(
+            estimate=finite(age(0.5)), lower=finite(age(low)), upper=finite(age(high))
+        ),
         quantiles=[
-            RemainingQuantile(p=p, estimate=left(p), failure_time=finite(age(p))) for p in request.quantiles
+            results.RemainingQuantile(p=p, estimate=left(p), failure_time=finite(age(p)))
+            for p in request.quantiles
         ],
         failure_probability=[
-            RemainingProbability(time=time, estimate=failed_by(last + time)) for time in request.times
+            results.RemainingProbability(time=time, estimate=failed_by(last + time)) for time in request.times
         ],
         already_failed=failed_by(last),
         never_fail=never_fail,
@@ -128,18 +123,18 @@ def _field_readings(definition: Definition, request: RemainingLifeRequest) -> Re
     )
 
 
-def _warnings(effective_draws: float, never_fail: float) -> list[ResultWarning]:
+def _warnings(effective_draws: float, never_fail: float) -> list[results.ResultWarning]:
     warnings = []
     if effective_draws < _FEW_EFFECTIVE_DRAWS:
         message = (
             f"These readings are unlike those of the test: only {effective_draws:.0f} simulated specimens "
             "in effect resemble them, so the figures are rough. Check the readings and their stress."
         )
-        warnings.append(ResultWarning(code="outlying_specimen", message=message))
+        warnings.append(results.ResultWarning(code="outlying_specimen", message=message))
     if never_fail >= 0.001:
         message = (
             f"With probability {never_fail:.3g} this specimen never reaches the threshold. "
             "A time that is infinite is null."
         )
-        warnings.append(ResultWarning(code="may_never_fail", message=message))
+        warnings.append(results.ResultWarning(code="may_never_fail", message=message))
     return warnings

@@ -1,6 +1,5 @@
 """The warnings that several methods share. Each gives its figure and says what to do."""
 
-from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -8,11 +7,9 @@ from scipy import special
 
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.schemas.results import LifeEstimate, ResultWarning, SignificanceTest
-from outlast.engine.stress.acceleration import THERMAL_RELATIONS, Predictor
 from outlast.engine.wording import capitalised, number, place_words
 
 SIGNIFICANCE = 0.01
-_PLAUSIBLE_ELECTRONVOLTS = (0.1, 2.5)
 _FAR_FACTOR = 100
 _FEW_SPECIMENS = 10
 _NOTABLE_FRACTION = 0.001
@@ -27,46 +24,6 @@ def chi_squared_test(
     statistic = max(float(statistic), 0.0)
     p_value = float(special.chdtrc(freedom, statistic))
     return SignificanceTest(kind=kind, statistic=statistic, degrees_of_freedom=freedom, p_value=p_value)
-
-
-def stress_relation_misfit(test: SignificanceTest | None) -> list[ResultWarning]:
-    """For a test of the relation against a free level in each cell."""
-    if not (test and test.p_value < SIGNIFICANCE):
-        return []
-    message = (
-        f"The cells do not follow the stress relation: a free level for each fits better ({test.words}, "
-        f"p = {test.p_value:.2g}). No interval covers that error. Try another relation, or exclude a "
-        "cell that fails by another mechanism. Chambers that differ can cause it too."
-    )
-    return [ResultWarning(code="stress_relation_misfit", message=message)]
-
-
-def stress_relation_untestable(cells: int) -> list[ResultWarning]:
-    """For a relation that has as many coefficients as there are cells."""
-    message = (
-        f"The stress relation has as many coefficients as there are cells ({cells}), so it fits them "
-        "whether it is right or not. Add a cell at another level to test it."
-    )
-    return [ResultWarning(code="stress_relation_untestable", message=message)]
-
-
-def implausible_activation_energy(predictor: Predictor, on_life: Mapping[str, float]) -> list[ResultWarning]:
-    """`on_life` holds each estimated term's coefficient on life."""
-    low, high = _PLAUSIBLE_ELECTRONVOLTS
-    interacting = {name for pair in predictor.interactions for name in pair}
-    return [
-        ResultWarning(
-            code="implausible_activation_energy",
-            message=(
-                f"The activation energy on life for '{name}' is {number(on_life[name])} eV; most ageing has "
-                f"{low} to {high} eV. Check the temperatures and their unit, and that all cells fail alike."
-            ),
-        )
-        for name, relation in predictor.relations.items()
-        # In an interaction the coefficient is the energy at x = 0 of the other stress, which may be any.
-        if relation in THERMAL_RELATIONS and name in on_life and name not in interacting
-        if not low <= on_life[name] <= high
-    ]
 
 
 def few_specimens(count: int) -> list[ResultWarning]:

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from typing import Literal
 
-from outlast.engine.experiment.data import Lifetimes
+from outlast.engine.experiment.data import LIFETIME_STATUS_NAMES, Lifetimes
 from outlast.engine.experiment.definition import Definition, Failure
-from outlast.engine.inference import warnings as cautions
-from outlast.engine.lifetimes.sample import STATUS_NAMES
+from outlast.engine.inference.stress_relation import relation_warnings
+from outlast.engine.inference.warnings import SIGNIFICANCE
 from outlast.engine.numerics.arrays import finite
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.base import Output
-from outlast.engine.schemas.results import ResultWarning, Section, SignificanceTest, Table
+from outlast.engine.schemas.results import ResultWarning, Section, SignificanceTest, Table, TableCell
 from outlast.engine.wording import condition_words
 
 
@@ -34,14 +34,12 @@ def failure_times_of(lifetimes: Lifetimes, definition: Definition) -> list[Failu
     cell, names = lifetimes.cells.index, [name or "" for name in lifetimes.specimens]
     order = sorted(range(len(lifetimes)), key=lambda row: (cell[row], len(names[row]), names[row]))
     return [
-        FailureTime.model_validate(
-            {
-                "specimen": lifetimes.specimens[row],
-                "condition": definition.condition(lifetimes.stress[row]),
-                "time": lifetimes.time[row],
-                "time_upper": finite(lifetimes.time_upper[row]),
-                "status": STATUS_NAMES[int(lifetimes.status[row])],
-            }
+        FailureTime(
+            specimen=lifetimes.specimens[row],
+            condition=definition.condition(lifetimes.stress[row]),
+            time=lifetimes.time[row],
+            time_upper=finite(lifetimes.time_upper[row]),
+            status=LIFETIME_STATUS_NAMES[int(lifetimes.status[row])],
         )
         for row in order
     ]
@@ -59,26 +57,19 @@ def failure_times_section(times: list[FailureTime], origin: str, definition: Def
 
 def tests_section(tests: Mapping[str, SignificanceTest | None]) -> Section:
     """`tests` are by the assumption that each checks, in words."""
-    return Section(
-        "Checks of the model",
-        [f"A p-value under {cautions.SIGNIFICANCE} speaks against the assumption."],
-        Table(
-            ["Assumption", "Test", "p-value"],
-            [
-                [assumption, test.words, f"{test.p_value:.2g}"]
-                if test
-                else [assumption, "These data cannot test it", None]
-                for assumption, test in tests.items()
-            ],
-        ),
-    )
+    rows: list[list[TableCell]] = [
+        [name, test.words, f"{test.p_value:.2g}"] if test else [name, "These data cannot test it", None]
+        for name, test in tests.items()
+    ]
+    words = f"A p-value under {SIGNIFICANCE} speaks against the assumption."
+    return Section("Checks of the model", [words], Table(["Assumption", "Test", "p-value"], rows))
 
 
 def misfit_warnings(
     relation: SignificanceTest | None, spread: SignificanceTest | None
 ) -> list[ResultWarning]:
-    warnings = cautions.stress_relation_misfit(relation)
-    if spread and spread.p_value < cautions.SIGNIFICANCE:
+    warnings = relation_warnings(relation)
+    if spread and spread.p_value < SIGNIFICANCE:
         message = (
             f"The cells' lines on the probability plot are not parallel ({spread.words}, "
             f"p = {spread.p_value:.2g}), though the model gives all one spread. Some cell may fail by "

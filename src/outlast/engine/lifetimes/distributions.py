@@ -6,19 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from outlast.engine.inference.life import Exposure, Life
+from outlast.engine.inference.life import Life
 from outlast.engine.numerics.arrays import Floats
 
 Curve = Callable[[Floats], Floats]
 
 _LARGEST_EXPONENT = 700.0
 _FARTHEST_Z = 1e4
-_PROFILE_ELEMENTS = 1_000_000
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """The distribution of z. Its density must be log-concave, so that a likelihood has one peak.
+    """The distribution of z. Its density must be log-concave, so that a likelihood has one maximum.
 
     `density` gives the log density with its first and second derivatives; `log_mean` gives
     ln E exp(scale·z) for each scale.
@@ -106,20 +105,3 @@ class LocationScaleLife(Life):
 def unbounded(values: Floats, limit: float) -> Floats:
     """`values`, with those beyond ±`limit` made infinite."""
     return np.where(np.abs(values) > limit, np.copysign(np.inf, values), values)
-
-
-def exposed_location(
-    exposure: Exposure, known: Floats, design: Floats, coefficients: Floats
-) -> tuple[Floats, Floats]:
-    """The location by cumulative exposure (B), and its gradient in the `coefficients` (B × P).
-
-    At step i of the exposure the location is `known`[i] + `design`[i]·coefficients.
-    """
-    location, gradient = np.empty(len(coefficients)), np.empty(coefficients.shape)
-    step = max(1, _PROFILE_ELEMENTS // len(known))
-    for start in range(0, len(coefficients), step):
-        rows = slice(start, start + step)
-        log_speed = -known - coefficients[rows] @ design.T
-        location[rows] = -exposure.log_average(log_speed)
-        gradient[rows] = (exposure.shares * np.exp(log_speed + location[rows, None])) @ design
-    return location, gradient

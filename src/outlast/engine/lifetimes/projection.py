@@ -19,14 +19,14 @@ _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
+class FittedLines:
     """The least-squares line of each specimen."""
 
     intercept: Floats
     slope: Floats
 
     @staticmethod
-    def through(readings: Readings, values: Floats) -> "Lines":
+    def through(readings: Readings, values: Floats) -> "FittedLines":
         def mean(column: Floats) -> Floats:
             return np.add.reduceat(column, readings.starts[:-1]) / readings.counts
 
@@ -35,7 +35,7 @@ class Lines:
         slope = mean(elapsed * (values - mean_value[readings.owner])) / mean(elapsed**2)
         # A flat path must not be given a direction by rounding.
         slope[np.abs(slope) * mean_time <= _ROUNDING * mean(np.abs(values))] = 0.0
-        return Lines(mean_value - slope * mean_time, slope)
+        return FittedLines(mean_value - slope * mean_time, slope)
 
     def at(self, readings: Readings) -> Floats:
         return self.intercept[readings.owner] + self.slope[readings.owner] * readings.time
@@ -69,7 +69,7 @@ def better_projection(readings: Readings, failure: Failure) -> Projection:
         return "linear"
     logs = np.log(readings.value)
     plain, logged = (
-        np.square(values - Lines.through(readings, values).at(readings)).sum()
+        np.square(values - FittedLines.through(readings, values).at(readings)).sum()
         for values in (readings.value, logs)
     )
     # Lines through two readings each are exact on either scale, which says nothing.
@@ -83,10 +83,10 @@ def project(readings: Readings, failure: Failure, projection: Projection) -> Lif
     _check_lines_exist(readings)
     if projection == "exponential":
         _check_positive(readings, failure)
-        lines = Lines.through(readings, np.log(readings.value))
+        lines = FittedLines.through(readings, np.log(readings.value))
         distance = np.log(failure.threshold) - (0.0 if failure.relative else lines.intercept)
     else:
-        lines = Lines.through(readings, readings.value)
+        lines = FittedLines.through(readings, readings.value)
         distance = failure.threshold * (lines.intercept if failure.relative else 1.0) - lines.intercept
     if (still := failure.sign * lines.slope <= 0).any():
         detail = (

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outlast.engine.charts.parts import evenly, time_axis
-from outlast.engine.experiment.data import CENSORED, FAILED, LIFETIME_STATUS, Lifetimes
+from outlast.engine.charts.parts import cell_label, evenly, time_axis
+from outlast.engine.experiment.data import CENSORED, FAILED, LIFETIME_STATUS_NAMES, Lifetimes
 from outlast.engine.experiment.definition import Definition
-from outlast.engine.inference.fit import Evidence
-from outlast.engine.inference.likelihood_fit import digest
+from outlast.engine.inference.information_criteria import Evidence, digest
 from outlast.engine.lifetimes.distributions import Distribution
 from outlast.engine.lifetimes.ranks import fractions_failed
 from outlast.engine.numerics.arrays import Floats, finite
@@ -19,7 +18,6 @@ from outlast.engine.wording import capitalised, condition_words
 _PERCENT_TICKS = (1e-7, 1e-5, 0.001, 0.01, 0.1, 1, 5, 10, 25, 50, 75, 90, 99, 99.9)
 MOST_POINTS = 400
 MOST_CELLS = 12
-STATUS_NAMES = {code: name for name, code in LIFETIME_STATUS.items()}
 
 
 def log_ends(lifetimes: Lifetimes) -> tuple[Floats, Floats]:
@@ -66,7 +64,7 @@ class FittedSample:
                     *rows.stress[row].tolist(),
                     float(rows.time[row]),
                     finite(rows.time_upper[row]),
-                    STATUS_NAMES[int(rows.status[row])],
+                    LIFETIME_STATUS_NAMES[int(rows.status[row])],
                     int(rows.count[row]),
                     finite(median[rows.cells.index[row]]),
                     finite(lower[row]),
@@ -148,10 +146,6 @@ def fraction_axis(distribution: Distribution, plotted: list[Floats]) -> Axis:
     places = distribution.quantile(np.array(_PERCENT_TICKS) / 100).tolist()
     ticks = {z: f"{share:g}" for z, share in zip(places, _PERCENT_TICKS, strict=True) if low <= z <= high}
     return Axis("Failed (%)", ticks=ticks, limits=(low, high))
-
-
-def cell_label(definition: Definition, levels: Floats) -> str:
-    return capitalised(condition_words(definition.condition(levels), definition))
 
 
 def _times(log_times: Floats) -> Floats:

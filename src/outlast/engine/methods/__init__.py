@@ -1,13 +1,13 @@
-"""The table of methods. A new method is one module in this package and one line here."""
+"""The table of methods. A new method is a module in this package or in `standards`, and one line here."""
 
 from typing import Any
 
 from outlast.engine.inference.fit import Fit
-from outlast.engine.methods.bayesian import BayesianFit
-from outlast.engine.methods.hierarchical import HierarchicalFit
-from outlast.engine.methods.life_test import LifeTestFit
-from outlast.engine.methods.process import ProcessFit
-from outlast.engine.standards.optical_discs.ecma_396 import Ecma396Fit
+from outlast.engine.methods.bayesian.fit import BayesianFit
+from outlast.engine.methods.hierarchical.fit import HierarchicalFit
+from outlast.engine.methods.life_test.fit import LifeTestFit
+from outlast.engine.methods.process.fit import ProcessFit
+from outlast.engine.standards.optical_discs.ecma_396.fit import Ecma396Fit
 from outlast.engine.standards.optical_discs.iso_10995 import Iso10995Fit
 
 METHODS: dict[str, type[Fit[Any]]] = {

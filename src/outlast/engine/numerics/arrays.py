@@ -4,7 +4,8 @@ import io
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import Any
+from dataclasses import fields
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,8 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Bundle = dict[str, NDArray[Any]]
 """Named arrays of numbers or text: the only form in which the engine's state leaves a process."""
+
+Stored = TypeVar("Stored")
 
 FORMAT_KEY = "outlast_format"
 FORMAT_VERSION = 1
@@ -53,6 +56,22 @@ def unnest(prefix: str, bundle: Bundle) -> Bundle:
     return {name.removeprefix(start): array for name, array in bundle.items() if name.startswith(start)}
 
 
+def to_bundle(record: Any) -> Bundle:
+    """The fields of a dataclass. Its `STORED_AS` gives the keys that differ from the fields' names."""
+    return {key: np.asarray(getattr(record, name)) for name, key in _keys(record).items()}
+
+
+def from_bundle(kind: type[Stored], bundle: Bundle) -> Stored:
+    arrays = {name: bundle[key] for name, key in _keys(kind).items()}
+    return kind(**{name: array if array.ndim else array.item() for name, array in arrays.items()})
+
+
+def _keys(record: Any) -> dict[str, str]:
+    return {
+        field.name: getattr(record, "STORED_AS", {}).get(field.name, field.name) for field in fields(record)
+    }
+
+
 def stream(seed: int, index: int, purpose: int = 0) -> np.random.Generator:
     """The random numbers of unit `index`: the same in any shard, on any worker."""
     # Philox is counter-based, so distinct counters are independent streams without any hashing.
@@ -62,6 +81,11 @@ def stream(seed: int, index: int, purpose: int = 0) -> np.random.Generator:
 def zeros(*shapes: int | tuple[int, ...]) -> list[Floats]:
     """Scratch arrays for a kernel."""
     return [np.zeros(shape) for shape in shapes]
+
+
+def blocks(count: int, size: int) -> list[slice]:
+    """`count` rows in runs of `size`, or of 1 if that is less, to bound the memory that work on them takes."""
+    return [slice(start, start + max(size, 1)) for start in range(0, count, max(size, 1))]
 
 
 def finite(value: float | np.floating[Any]) -> float | None:

@@ -17,10 +17,9 @@ def normal_grid(dimensions: int, order: int) -> tuple[Floats, Floats]:
     """
     points, weights = special.roots_hermitenorm(order)
     index = np.array(list(product(range(order), repeat=dimensions)), dtype=np.int64)
-    joint = (weights / weights.sum())[index].prod(axis=1)
-    kept = joint >= 1e-3 * (weights.min() / weights.sum()) * (weights.max() / weights.sum()) ** (
-        dimensions - 1
-    )
+    weights = weights / weights.sum()
+    joint = weights[index].prod(axis=1)
+    kept = joint >= 1e-3 * weights.min() * weights.max() ** (dimensions - 1)
     nodes = np.hstack((np.zeros((len(index), 1)), points[index]))
     return np.ascontiguousarray(nodes[kept]), joint[kept] / joint[kept].sum()
 
@@ -31,7 +30,7 @@ def truncated_normal_rule(order: int, tail: float) -> tuple[Floats, Floats]:
     unit, weights = special.roots_legendre(300)
     top = -special.ndtri(tail)
     points = top + (unit - 1) * (top + 9) / 2
-    root = np.sqrt(weights * np.exp(-(points**2) / 2))
-    basis, _ = np.linalg.qr(root[:, None] * np.polynomial.hermite_e.hermevander(points, order - 1))
+    sqrt_weights = np.sqrt(weights * np.exp(-(points**2) / 2))
+    basis, _ = np.linalg.qr(sqrt_weights[:, None] * np.polynomial.hermite_e.hermevander(points, order - 1))
     nodes, vectors = np.linalg.eigh(basis.T @ (points[:, None] * basis))
     return nodes, vectors[0] ** 2

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outlast.engine.analysis import Pulse, no_pulse
 from outlast.engine.numerics.arrays import Floats
+from outlast.engine.numerics.pulse import Pulse, no_pulse
 
 _STEP = 0.04
 _RIDGE = 1e-3
@@ -17,62 +17,62 @@ _LENGTHS = 0.5 ** np.arange(1, 12)
 @dataclass(frozen=True, eq=False)
 class Optimum:
     theta: Floats
-    root: Floats
+    covariance_factor: Floats
     log_likelihood: float
 
 
 def maximise(
     log_likelihood: Callable[[Floats], Floats],
     theta: Floats,
-    root: Floats,
+    factor: Floats,
     excursions: Callable[[Floats, Floats], Floats],
     tolerance: float,
     pulse: Pulse = no_pulse,
 ) -> Optimum | None:
-    """`None` if it does not converge. `root` is a first guess at the covariance's; `tolerance` is in its units.
+    """`None` if it does not converge. `factor` is a first guess at the covariance's; `tolerance` is in its units.
 
     `excursions(theta, directions)` says, for each column, how many times further it goes than the
     model can be taken as quadratic.
     """
-    height = float(log_likelihood(theta[None, :])[0])
-    if not theta.size or not np.isfinite(height):
-        return Optimum(theta, root, height) if np.isfinite(height) else None
+    value = float(log_likelihood(theta[None, :])[0])
+    if not theta.size or not np.isfinite(value):
+        return Optimum(theta, factor, value) if np.isfinite(value) else None
     for _ in range(_ROUNDS):
         pulse(0)
-        root = root / np.maximum(excursions(theta, root), 1.0)
-        slope, curvature = _derivatives(log_likelihood, theta, root, height, precise=tolerance < 0.01)
+        factor = factor / np.maximum(excursions(theta, factor), 1.0)
+        slope, curvature = _derivatives(log_likelihood, theta, factor, value, precise=tolerance < 0.01)
         if not np.isfinite(curvature).all():
-            root = 0.2 * root
+            factor = 0.2 * factor
             continue
-        sizes, turn = np.linalg.eigh(curvature + _RIDGE * np.diag(excursions(theta, root) ** 2))
+        sizes, turn = np.linalg.eigh(curvature + _RIDGE * np.diag(excursions(theta, factor) ** 2))
         turn = turn / np.sqrt(np.maximum(np.abs(sizes), 1e-4))
-        root, slope = root @ turn, slope @ turn
+        factor, slope = factor @ turn, slope @ turn
         # A variance that is zero but should not be has no slope, only an upward curve.
-        step = root @ (slope + np.where(sizes < -0.02, np.copysign(1.0, slope), 0.0))
+        step = factor @ (slope + np.where(sizes < -0.02, np.copysign(1.0, slope), 0.0))
         step /= max(float(excursions(theta, step[:, None])[0]), 1.0)
         length, reached = 1.0, float(log_likelihood((theta + step)[None, :])[0])
-        if not reached > height - 1e-7:
-            heights = log_likelihood(theta + _LENGTHS[:, None] * step)
-            length, reached = _LENGTHS[heights.argmax()], float(heights.max())
-        gain = reached - height
+        if not reached > value - 1e-7:
+            values = log_likelihood(theta + _LENGTHS[:, None] * step)
+            length, reached = _LENGTHS[values.argmax()], float(values.max())
+        gain = reached - value
         if gain > -1e-7:
-            theta, height = theta + length * step, reached
+            theta, value = theta + length * step, reached
         near = np.linalg.norm(slope) < tolerance and sizes.min() > -0.02
         if sizes.max() < 100 and (near or (gain < 1e-6 and np.linalg.norm(slope) < 0.3)):
-            return Optimum(theta, root, height)
+            return Optimum(theta, factor, value)
     return None
 
 
 def _derivatives(
-    log_likelihood: Callable[[Floats], Floats], theta: Floats, root: Floats, height: float, precise: bool
+    log_likelihood: Callable[[Floats], Floats], theta: Floats, factor: Floats, value: float, precise: bool
 ) -> tuple[Floats, Floats]:
-    """The slope and the negative curvature along the columns of `root`."""
+    """The slope and the negative curvature along the columns of `factor`."""
     size = len(theta)
     first, second = np.triu_indices(size, 1)
-    axes = _STEP * root.T
+    axes = _STEP * factor.T
     pairs = axes[first] + axes[second]
     offsets = np.vstack((axes, -axes, pairs, *([-pairs] if precise else [])))
-    rises = log_likelihood(theta + offsets) - height
+    rises = log_likelihood(theta + offsets) - value
     ahead, behind, both = rises[:size], rises[size : 2 * size], rises[2 * size :]
     with np.errstate(invalid="ignore"):
         mixed = both[: len(pairs)] - ahead[first] - ahead[second]

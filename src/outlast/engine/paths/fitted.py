@@ -6,23 +6,22 @@ from functools import cached_property
 import numpy as np
 
 from outlast.engine.charts import diagnostics
-from outlast.engine.experiment.data import READING_STATUS, Dataset
-from outlast.engine.experiment.definition import Failure
-from outlast.engine.inference.life import Exposure
+from outlast.engine.experiment.data import READING_STATUS_NAMES, Dataset
+from outlast.engine.experiment.definition import Failure, required_failure
 from outlast.engine.numerics.arrays import Floats, finite
 from outlast.engine.paths.estimation.estimators import bounded_like
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.life.distribution import QUICK, PathLives
 from outlast.engine.paths.model.scales import from_scale
 from outlast.engine.paths.model.series import whiten
 from outlast.engine.paths.model.structure import Structure
-from outlast.engine.paths.model.validation import check_reach
+from outlast.engine.paths.model.validation import check_extrapolation
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.base import Output
 from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.results import Table, TableCell
-from outlast.engine.stress.acceleration import CellFactor
-from outlast.engine.stress.profiles import required_failure
+from outlast.engine.stress.acceleration import CellFactor, cell_factors
+from outlast.engine.stress.exposure import Exposure
 from outlast.engine.wording import number
 
 MOST_CELLS = 200
@@ -43,7 +42,7 @@ class FittedPaths:
     """`effects` (random × specimens) and `shifts` (batches) are the most likely ones at `theta`."""
 
     data: Dataset
-    problem: Problem
+    problem: PathProblem
     theta: Floats
     effects: Floats
     shifts: Floats
@@ -71,10 +70,10 @@ class FittedPaths:
 
     def standardise(self, columns: Floats) -> Floats:
         """Rows over the readings, in units of independent errors."""
-        scatter = self.structure.scatter(self.theta[None, :])
-        white = np.array(columns / scatter.error[0], order="C")
-        if scatter.correlation_time[0] > 0:
-            whiten(self.problem.series.gap, float(scatter.correlation_time[0]), white, white)
+        variances = self.structure.variances(self.theta[None, :])
+        white = np.array(columns / variances.error[0], order="C")
+        if variances.correlation_time[0] > 0:
+            whiten(self.problem.series.gap, float(variances.correlation_time[0]), white, white)
         return white
 
     @cached_property
@@ -85,8 +84,8 @@ class FittedPaths:
 
     def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
         failure = required_failure(failure)
-        check_reach(self.structure, self.data, exposures, failure)
-        correlation_time = float(self.structure.scatter(self.theta[None, :]).correlation_time[0])
+        check_extrapolation(self.structure, self.data, exposures, failure)
+        correlation_time = float(self.structure.variances(self.theta[None, :]).correlation_time[0])
         shortest = -correlation_time * np.log(_NEGLIGIBLE_CORRELATION)
         if failure.inspection_interval is not None and failure.inspection_interval < shortest:
             detail = (
@@ -95,13 +94,10 @@ class FittedPaths:
             )
             raise Refusal("not_available", detail, "failure.inspection_interval")
 
-    def simulate(self, design: Dataset, random: np.random.Generator) -> Dataset:
-        problem = (
-            self.problem
-            if design.readings is self.data.readings
-            else Problem(self.structure, design.readings)
-        )
-        values, status = bounded_like(problem, problem.simulate(self.theta, [random]).values)
+    def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
+        is_own = design.readings is self.data.readings
+        problem = self.problem if is_own else PathProblem(self.structure, design.readings)
+        values, status = bounded_like(problem, problem.simulate(self.theta, [rng]).values)
         readings = replace(
             design.readings, value=from_scale(values[0], self.structure.scale), status=status[0]
         )
@@ -120,12 +116,10 @@ class FittedPaths:
     def cell_factors(self, failure: Failure) -> list[CellFactor]:
         """By the scaling of time where there is one reaction, and otherwise by the ratio of median lives."""
         structure, definition, cells = self.structure, self.data.definition, self.data.readings.cells
-        levels = np.vstack(
-            (definition.levels(definition.use_condition, "use_condition"), cells.stress[:MOST_CELLS])
-        )
+        levels = np.vstack((definition.use_levels, cells.stress[:MOST_CELLS]))
         theta = self.theta[None, :]
         try:
-            check_reach(structure, self.data, [Exposure.constant(levels[0])], failure)
+            check_extrapolation(structure, self.data, [Exposure.constant(levels[0])], failure)
         except Refusal:
             return []
         if len(structure.reactions) == 1:
@@ -137,29 +131,24 @@ class FittedPaths:
                 PathLives(structure, self.theta).life(theta, Exposure.constant(row), failure, QUICK)
                 for row in levels
             )
-            log_lives = np.array([life.log_quantiles(np.array([[0.5]]))[0, 0] for life in lives])
-        with np.errstate(all="ignore"):
-            factors = np.exp(log_lives[0] - log_lives[1:])
-        return [
-            CellFactor(condition=definition.condition(row), specimens=int(count), factor=finite(factor))
-            for row, count, factor in zip(levels[1:], np.bincount(cells.index), factors, strict=False)
-        ]
+            log_lives = np.array([life.log_quantile(0.5) for life in lives])
+        return cell_factors(definition, levels[1:], np.bincount(cells.index), log_lives)
 
     def residuals_table(self) -> Table:
-        readings, words = self.data.readings, {code: word for word, code in READING_STATUS.items()}
+        readings, words = self.data.readings, READING_STATUS_NAMES
         residuals = np.where(readings.status == 0, self.problem.values - self.fitted, np.nan)
         figures = np.column_stack(
             (from_scale(self.fitted, self.structure.scale), residuals, self.standardised_residuals)
         )
-        read = zip(
-            readings.owner.tolist(),
-            readings.time.tolist(),
-            readings.replicate.tolist(),
-            readings.value.tolist(),
-            readings.status.tolist(),
-            figures.tolist(),
-            strict=True,
+        columns = (
+            readings.owner,
+            readings.time,
+            readings.replicate,
+            readings.value,
+            readings.status,
+            figures,
         )
+        read = zip(*(column.tolist() for column in columns), strict=True)
         rows: list[list[TableCell]] = [
             [readings.specimens[owner], time, replicate, value, words[status], *map(finite, own)]
             for owner, time, replicate, value, status, own in read

@@ -1,8 +1,6 @@
 """The base of every request and result, and the field types that they share."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -11,9 +9,14 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    create_model,
     model_validator,
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from outlast.engine.refusal import suggestion
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def storable(text: str) -> str:
@@ -21,16 +24,6 @@ def storable(text: str) -> str:
     if "\x00" in text or any("\ud800" <= character <= "\udfff" for character in text):
         raise ValueError("text must not contain NUL or a lone surrogate")
     return text
-
-
-def suggestion(name: str, valid: Iterable[str]) -> str:
-    """A sentence that offers the valid name nearest to `name`, or else lists them."""
-    names = list(valid)
-    if nearest := get_close_matches(name.lower()[:200], names, n=1, cutoff=0.5):
-        return f"Did you mean '{nearest[0]}'?"
-    if not names:
-        return "There are none."
-    return f"Valid names: {', '.join(names[:20])}{', …' if len(names) > 20 else ''}."
 
 
 def _whole(value: object) -> object:
@@ -72,16 +65,11 @@ class Input(BaseModel):
         if not isinstance(given, dict) or given.keys() <= cls.model_fields.keys():
             return given
         unknown = [ascii(name)[1:-1][:200] for name in given if name not in cls.model_fields]
-        faults = [
-            InitErrorDetails(
-                type=PydanticCustomError(
-                    "unknown_field", "Unknown field. {hint}", {"hint": suggestion(name, cls.model_fields)}
-                ),
-                loc=(name,),
-                input=None,
-            )
-            for name in unknown[:20]
-        ]
+        faults = []
+        for name in unknown[:20]:
+            hint = {"hint": suggestion(name, cls.model_fields)}
+            error = PydanticCustomError("unknown_field", "Unknown field. {hint}", hint)
+            faults.append(InitErrorDetails(type=error, loc=(name,), input=None))
         raise ValidationError.from_exception_data(cls.__name__, faults)
 
 
@@ -94,3 +82,12 @@ class Output(BaseModel):
         use_attribute_docstrings=True,
         json_schema_serialization_defaults_required=True,
     )
+
+
+def narrowed(base: type[Model], name: str, description: str, **types: Any) -> type[Model]:
+    """`base` with some fields of narrower types, so that OpenAPI has a schema for each method."""
+    fields: dict[str, Any] = {
+        field: (kind, Field(description=base.model_fields[field].description))
+        for field, kind in types.items()
+    }
+    return create_model(name, __base__=base, __doc__=description, **fields)

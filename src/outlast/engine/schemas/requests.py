@@ -1,6 +1,6 @@
 """The fields that analysis requests share. Each method adds its own."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -51,6 +51,24 @@ class Question(Input):
     """The confidence of every interval and bound, by default 0.95."""
     failure: Failure | None = None
     """When a specimen has failed. The default is the experiment's."""
+
+    def inherit(self, source: "Question") -> Self:
+        """This question, with what its client left out taken from `source`."""
+        given = {name for name in self.model_fields_set if getattr(self, name) is not None}
+        left_out = [name for name in Question.model_fields if name not in given]
+        return self.model_copy(update={name: getattr(source, name) for name in left_out})
+
+    @property
+    def middle_quantile(self) -> float:
+        """The one that headlines and plots show: the nearest to the median."""
+        return min(self.quantiles or [0.5], key=lambda p: abs(p - 0.5))
+
+    def place(self, position: int) -> dict[str, Any]:
+        """The `condition` and the `profile` of an answer. Answers go through the conditions, then the profiles."""
+        conditions = self.conditions or []
+        if position < len(conditions):
+            return {"condition": conditions[position], "profile": None}
+        return {"condition": None, "profile": position - len(conditions)}
 
 
 class PredictionRequest(Question):

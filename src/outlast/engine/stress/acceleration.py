@@ -9,14 +9,17 @@ from pydantic import AfterValidator, Field
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import is_temperature, to_kelvin
-from outlast.engine.numerics.arrays import Floats
-from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.base import Input, Name, Number, Output, storable, suggestion
+from outlast.engine.numerics.arrays import Floats, Integers, finite
+from outlast.engine.refusal import Refusal, suggestion
+from outlast.engine.schemas.base import Input, Name, Number, Output, storable
+from outlast.engine.schemas.results import Table
+from outlast.engine.wording import condition_words
 
 KELVIN_PER_ELECTRONVOLT = 11604.518
 
 Relation = Literal["arrhenius", "transition_state", "power", "exponential"]
 THERMAL_RELATIONS = ("arrhenius", "transition_state")
+_ON_RATE, _ON_LIFE = "acceleration.", "life_acceleration."
 ParameterName = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(storable)]
 
 
@@ -44,9 +47,30 @@ class CellFactor(Output):
     """Life at the use condition over life in this cell."""
 
 
+def cell_factors(
+    definition: Definition, cells: Floats, sizes: Integers, log_lives: Floats
+) -> list[CellFactor]:
+    """`log_lives` is ln life, less any constant, in use and then at each row of `cells`."""
+    with np.errstate(all="ignore"):
+        factors = np.exp(log_lives[0] - log_lives[1:])
+    return [
+        CellFactor(condition=definition.condition(levels), specimens=int(size), factor=finite(factor))
+        for levels, size, factor in zip(cells, sizes, factors, strict=False)
+    ]
+
+
+def factor_table(definition: Definition, cells: list[CellFactor], heading: str) -> Table:
+    rows = [(condition_words(cell.condition, definition), cell.specimens, cell.factor) for cell in cells]
+    return Table(["Cell", "Specimens", heading], [list(row) for row in rows])
+
+
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """Turns rows of stress levels into the x of each term."""
+    """Turns rows of stress levels into the x of each term, and names the terms' coefficients.
+
+    Each coefficient has a twin: `acceleration.T` acts on ln rate, and `life_acceleration.T` on ln life. Their
+    ratio is the exponent of time, so a value or a prior may be given under either name.
+    """
 
     definition: Definition
     relations: Mapping[str, Relation]
@@ -65,6 +89,41 @@ class Predictor:
     def terms(self) -> list[str]:
         """What follows `acceleration.` in each coefficient's name, in the order of the columns."""
         return self.stresses + [f"{first}:{second}" for first, second in self.interactions]
+
+    @property
+    def coefficients(self) -> list[str]:
+        return [_ON_RATE + term for term in self.terms]
+
+    @property
+    def coefficients_on_life(self) -> list[str]:
+        return [_ON_LIFE + term for term in self.terms]
+
+    @staticmethod
+    def term_of(name: str) -> str | None:
+        """The term of a coefficient, under either name and of any reaction."""
+        kind, _, term = name.partition(".")
+        return term if term and "acceleration" in kind else None
+
+    @staticmethod
+    def on_rate(name: str) -> str:
+        """One name for both twins. Any other parameter keeps its own."""
+        return name.replace(_ON_LIFE, _ON_RATE, 1) if name.startswith(_ON_LIFE) else name
+
+    @staticmethod
+    def twin(name: str) -> str:
+        """A coefficient's other name. Any other parameter is its own twin."""
+        return name.replace(_ON_RATE, _ON_LIFE, 1) if name.startswith(_ON_RATE) else Predictor.on_rate(name)
+
+    @staticmethod
+    def given_as(name: str, given: Collection[str]) -> str | None:
+        """The name under which a parameter is among those `given`, if it is."""
+        return next((each for each in (name, Predictor.twin(name)) if each in given), None)
+
+    def check_pinned_once(self, fixed: Collection[str]) -> None:
+        for name, twin in zip(self.coefficients, self.coefficients_on_life, strict=True):
+            if name in fixed and twin in fixed:
+                detail = f"Pin `{name}` or `{twin}`, not both: each follows from the other."
+                raise Refusal("invalid_model", detail, f"model.fixed.{twin}")
 
     def columns(self, stress: Floats) -> Floats:
         """x, as rows × terms. Not centred."""
@@ -97,7 +156,9 @@ class Predictor:
             raise Refusal("impossible_stress", detail, f"model.acceleration.{name}")
         return np.log(levels)
 
-    def check_estimable(self, tested: Floats, pinned: Collection[str], level_pinned: bool = False) -> None:
+    def check_estimable(
+        self, tested: Floats, pinned: Collection[str | None], level_pinned: bool = False
+    ) -> None:
         """Refuse coefficients that the `tested` conditions cannot tell apart.
 
         `pinned` are the terms whose coefficient is known. With `level_pinned` the rate at x = 0 is
@@ -124,7 +185,7 @@ class Predictor:
                 )
                 raise Refusal("confounded_stresses", detail, f"model.acceleration.{term}")
 
-    def check_reach(self, tested: Floats, asked: Floats, field: str = "conditions") -> None:
+    def check_extrapolation(self, tested: Floats, asked: Floats, field: str = "conditions") -> None:
         """Refuse conditions `asked` that the relations do not reach from those `tested`."""
         self.columns(asked)
         for name in self.definition.stress_names:
@@ -147,7 +208,7 @@ def choose_relations(
     """
     relations = model.acceleration
     if relations is None:
-        named = {name.partition(".")[2] for name in (*model.fixed, *known) if "acceleration" in name}
+        named = {Predictor.term_of(name) for name in (*model.fixed, *known)}
         relations = _default_relations(definition, tested, named)
     for name, relation in relations.items():
         field = f"model.acceleration.{name}"
@@ -171,7 +232,7 @@ def choose_relations(
     return dict(relations)
 
 
-def _default_relations(definition: Definition, tested: Floats, named: set[str]) -> dict[str, Relation]:
+def _default_relations(definition: Definition, tested: Floats, named: set[str | None]) -> dict[str, Relation]:
     relations: dict[str, Relation] = {}
     for column, name in enumerate(definition.stress_names):
         levels = np.append(tested[:, column], definition.use_condition[name])

@@ -1,27 +1,13 @@
 """From the conditions and profiles of a request to exposures."""
 
-from typing import TypeVar
-
 import numpy as np
 
-from outlast.engine.experiment.definition import Definition, Failure
-from outlast.engine.inference.life import Exposure
+from outlast.engine.experiment.definition import Definition
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import ProfileStep, Question
-
-QuestionType = TypeVar("QuestionType", bound=Question)
+from outlast.engine.stress.exposure import Exposure
 
 _SHARE_TOLERANCE = 0.005
-
-
-def inherit(question: QuestionType, source: Question) -> QuestionType:
-    """`question`, with what its client left out taken from `source`."""
-    left_out = [
-        name
-        for name in Question.model_fields
-        if name not in question.model_fields_set or getattr(question, name) is None
-    ]
-    return question.model_copy(update={name: getattr(source, name) for name in left_out})
 
 
 def exposures_of(definition: Definition, question: Question) -> list[Exposure]:
@@ -37,13 +23,6 @@ def exposures_of(definition: Definition, question: Question) -> list[Exposure]:
     if not exposures:
         raise Refusal("missing_stress", "Give at least one condition or profile.", "conditions")
     return exposures
-
-
-def required_failure(failure: Failure | None) -> Failure:
-    if failure is None:
-        detail = "This method needs `failure`, with a threshold and a direction, here or in the experiment."
-        raise Refusal("missing_failure", detail, "failure")
-    return failure
 
 
 def _profile_exposure(definition: Definition, steps: list[ProfileStep], field: str) -> Exposure:

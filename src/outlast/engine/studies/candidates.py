@@ -8,7 +8,6 @@ from outlast.engine.dispatch import Dispatcher
 from outlast.engine.methods import METHODS
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import AnalysisRequest, Interval, IntervalRequest
-from outlast.engine.stress.profiles import inherit
 
 MAX_CANDIDATES = 20
 
@@ -40,7 +39,7 @@ class StudyRequest(AnalysisRequest):
 
 def inherited(candidate: AnalysisRequest, study: StudyRequest) -> AnalysisRequest:
     """The candidate with the study's question. It is run on the study's data, less its own exclusions."""
-    whole = inherit(candidate, study)
+    whole = candidate.inherit(study)
     for name in _ASKED_OF_ALL:
         if getattr(whole, name) != getattr(study, name):
             detail = f"All candidates answer one question: give `{name}` once, beside `candidates`."

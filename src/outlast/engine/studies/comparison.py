@@ -5,23 +5,17 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from outlast.engine.analysis import Analysis, Context, Pulse, no_pulse
+from outlast.engine.analysis import Analysis, Context
 from outlast.engine.charts.studies import comparison_chart
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.inference.fit import Evidence, Fit
+from outlast.engine.inference.fit import Fit
+from outlast.engine.inference.information_criteria import Evidence
 from outlast.engine.numerics.arrays import Bundle, nest, unnest
+from outlast.engine.numerics.pulse import Pulse, no_pulse
 from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.charts import Charts
+from outlast.engine.schemas import results
+from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import Question
-from outlast.engine.schemas.results import (
-    CandidatePrediction,
-    FitStatistics,
-    IntervalSummary,
-    LifeEstimate,
-    Prediction,
-    Result,
-    ResultWarning,
-)
 from outlast.engine.studies.candidates import inherited, label_of, methods, told_apart
 from outlast.engine.studies.comparison_schemas import (
     COMPARED,
@@ -43,7 +37,9 @@ _MISTAKES = {
 }
 """Faults of the request. Any other refusal is a finding about a candidate, and goes into the record."""
 
-Entrant = Fit[Any] | Refusal
+_OWN = ("failure", "confidence")
+
+CandidateFit = Fit[Any] | Refusal
 
 
 class Comparison(Analysis[ComparisonRequest]):
@@ -53,9 +49,9 @@ class Comparison(Analysis[ComparisonRequest]):
     result_type = ComparisonResult
     title = "Comparison of models"
 
-    def __init__(self, data: Dataset, request: ComparisonRequest, entrants: list[Entrant]) -> None:
+    def __init__(self, data: Dataset, request: ComparisonRequest, fits: list[CandidateFit]) -> None:
         super().__init__(data, request)
-        self.entrants = entrants
+        self.fits = fits
 
     @classmethod
     def check(cls, data: Dataset, request: ComparisonRequest, context: Context) -> ComparisonRequest:
@@ -74,19 +70,19 @@ class Comparison(Analysis[ComparisonRequest]):
 
     @classmethod
     def start(cls, data: Dataset, request: ComparisonRequest, context: Context) -> Self:
-        entrants: list[Entrant] = []
+        fits: list[CandidateFit] = []
         for candidate in request.candidates:
             try:
-                entrants.append(
+                fits.append(
                     cast(Fit[Any], methods.start(data, methods.check(data, candidate, context), context))
                 )
             except Refusal as refusal:
-                entrants.append(refusal)
-        return cls(data, request, entrants)
+                fits.append(refusal)
+        return cls(data, request, fits)
 
     def save(self) -> Bundle:
         saved: Bundle = {}
-        for position, each in enumerate(self.entrants):
+        for position, each in enumerate(self.fits):
             if isinstance(each, Refusal):
                 saved[f"refusal {position}"] = np.array([each.code, each.detail])
             else:
@@ -95,18 +91,18 @@ class Comparison(Analysis[ComparisonRequest]):
 
     @classmethod
     def restore(cls, data: Dataset, request: ComparisonRequest, saved: Bundle, context: Context) -> Self:
-        entrants: list[Entrant] = [
+        fits: list[CandidateFit] = [
             Refusal(*saved[f"refusal {position}"].tolist())
             if f"refusal {position}" in saved
             else cast(Fit[Any], methods.restore(data, candidate, unnest(str(position), saved), context))
             for position, candidate in enumerate(request.candidates)
         ]
-        return cls(data, request, entrants)
+        return cls(data, request, fits)
 
     def _spans(self) -> Iterator[tuple[int, Fit[Any], int]]:
         """Each fitted candidate's position, its fit, and its first unit."""
         first = 0
-        for position, each in enumerate(self.entrants):
+        for position, each in enumerate(self.fits):
             if isinstance(each, Fit):
                 yield position, each, first
                 first += each.units
@@ -130,16 +126,16 @@ class Comparison(Analysis[ComparisonRequest]):
                 draws |= nest(str(position), fit.run(own, _after(before, pulse)))
         return draws
 
-    def _with_draws(self) -> list[Entrant]:
+    def _with_draws(self) -> list[CandidateFit]:
         for position, fit, _ in self._spans():
             fit.draws = unnest(str(position), self.draws)
-        return self.entrants
+        return self.fits
 
     def _labels(self) -> list[str]:
         candidates = self.request.candidates
         models = [
             each.label.removeprefix("a ").removeprefix("an ") if isinstance(each, Fit) else None
-            for each in self.entrants
+            for each in self.fits
         ]
         labels = []
         for position, (candidate, words) in enumerate(zip(candidates, models, strict=True)):
@@ -147,34 +143,25 @@ class Comparison(Analysis[ComparisonRequest]):
             labels.append(label_of(position, candidate, words and told_apart(words, candidate, namesakes)))
         return labels
 
-    def result(self) -> Result:
+    def result(self) -> results.Result:
         outcomes = [_outcome(each) for each in self._with_draws()]
         if all(isinstance(outcome, Refusal) for outcome in outcomes):
             raise cast(Refusal, outcomes[0]).within("candidates.0")
         evidence = [
-            each.evidence() if isinstance(each, Fit) and isinstance(outcome, Result) else None
-            for each, outcome in zip(self.entrants, outcomes, strict=True)
+            each.evidence() if isinstance(each, Fit) and isinstance(outcome, results.Result) else None
+            for each, outcome in zip(self.fits, outcomes, strict=True)
         ]
-        compared = [
-            COMPARED[candidate.method](
-                label=label,
-                method=candidate.method,
-                error=CandidateError(code=each.code, detail=each.detail)
-                if isinstance(each, Refusal)
-                else None,
-                ranking=ranking,
-                result=each if isinstance(each, Result) else None,
+        compared, rows = [], zip(self._labels(), outcomes, _rankings(evidence), strict=True)
+        for candidate, (label, each, ranking) in zip(self.request.candidates, rows, strict=True):
+            error = CandidateError(code=each.code, detail=each.detail) if isinstance(each, Refusal) else None
+            method, own = candidate.method, each if isinstance(each, results.Result) else None
+            compared.append(
+                COMPARED[method](label=label, method=method, error=error, ranking=ranking, result=own)
             )
-            for candidate, label, each, ranking in zip(
-                self.request.candidates, self._labels(), outcomes, _rankings(evidence), strict=True
-            )
-        ]
-        readings = self.data.readings
-        specimens = len(readings.specimens) or int(self.data.lifetimes.count.sum())
         return ComparisonResult(
             summary=self._summary(compared),
-            fit=FitStatistics(specimens=specimens, readings=len(readings)),
-            interval=IntervalSummary(kind="none"),
+            fit=results.FitStatistics(specimens=self.data.specimen_count, readings=len(self.data.readings)),
+            interval=results.IntervalSummary(kind="none"),
             warnings=[_failure_warning(each.label, each.error.detail) for each in compared if each.error],
             details=ComparisonDetails(candidates=compared),
         )
@@ -184,7 +171,7 @@ class Comparison(Analysis[ComparisonRequest]):
         lives = [each.result.life[0] for each in compared if each.result]
         opening = f"{len(lives)} of {len(compared)} candidates were fitted."
         if quantiles := self.request.quantiles:
-            column = int(np.argmin(np.abs(np.array(quantiles) - 0.5)))
+            column = quantiles.index(self.request.middle_quantile)
             estimates = [life.quantiles[column].estimate for life in lives]
             times = sorted(np.inf if each is None else each for each in estimates)
             shortest, longest = (
@@ -198,19 +185,15 @@ class Comparison(Analysis[ComparisonRequest]):
         warned = any(each.result and each.result.warnings for each in compared)
         return opening + (" Read the candidates' warnings before quoting this." if warned else "")
 
-    def predict(self, question: Question) -> Prediction:
+    def predict(self, question: Question) -> results.Prediction:
         candidates = []
         for candidate, label, each in zip(
             self.request.candidates, self._labels(), self._with_draws(), strict=True
         ):
             # What the client did not change stays each candidate's own.
-            unchanged = [
-                name
-                for name in ("failure", "confidence")
-                if getattr(question, name) == getattr(self.request, name)
-            ]
+            unchanged = [name for name in _OWN if getattr(question, name) == getattr(self.request, name)]
             own = question.model_copy(update={name: getattr(candidate, name) for name in unchanged})
-            life: list[LifeEstimate] = []
+            life: list[results.LifeEstimate] = []
             try:
                 if isinstance(each, Refusal):
                     raise Refusal(each.code, each.detail)
@@ -219,39 +202,38 @@ class Comparison(Analysis[ComparisonRequest]):
             except Refusal as refusal:
                 warnings = [_failure_warning(label, refusal.detail)]
             candidates.append(
-                CandidatePrediction(label=label, method=candidate.method, life=life, warnings=warnings)
+                results.CandidatePrediction(
+                    label=label, method=candidate.method, life=life, warnings=warnings
+                )
             )
-        interval = IntervalSummary(kind="none")
-        return Prediction(
+        interval = results.IntervalSummary(kind="none")
+        return results.Prediction(
             confidence=question.confidence, interval=interval, life=[], warnings=[], candidates=candidates
         )
 
     def charts(self) -> Charts:
-        if not self.request.quantiles:
-            return {}
-        return {
-            "comparison": lambda: comparison_chart(
-                self.data.definition,
-                self._labels(),
-                [each.life for each in self.predict(self.request).candidates],
-                self.request.confidence,
-            )
-        }
+        return {"comparison": self._chart} if self.request.quantiles else {}
+
+    def _chart(self) -> Chart:
+        lives = [each.life for each in self.predict(self.request).candidates]
+        return comparison_chart(self.data.definition, self._labels(), lives, self.request.confidence)
 
 
 def _after(before: int, pulse: Pulse) -> Pulse:
     return lambda done: pulse(before + done)
 
 
-def _outcome(entrant: Entrant) -> Result | Refusal:
+def _outcome(fit: CandidateFit) -> results.Result | Refusal:
     try:
-        return entrant.result() if isinstance(entrant, Fit) else entrant
+        return fit.result() if isinstance(fit, Fit) else fit
     except Refusal as refusal:
         return refusal
 
 
-def _failure_warning(label: str, detail: str) -> ResultWarning:
-    return ResultWarning(code="candidate_failed", message=f"Candidate '{label}' has no result. {detail}")
+def _failure_warning(label: str, detail: str) -> results.ResultWarning:
+    return results.ResultWarning(
+        code="candidate_failed", message=f"Candidate '{label}' has no result. {detail}"
+    )
 
 
 def _rankings(evidence: list[Evidence | None]) -> list[Ranking | None]:

@@ -2,13 +2,13 @@
 
 from functools import reduce
 from operator import or_
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-from pydantic import Field, create_model
+from pydantic import Field
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.methods import METHODS
-from outlast.engine.schemas.base import Output
+from outlast.engine.schemas.base import Output, narrowed
 from outlast.engine.schemas.results import Details, Result, Section, Table, TableCell
 from outlast.engine.studies.candidates import MAX_CANDIDATES, CandidateRequest, StudyRequest
 from outlast.engine.wording import capitalised, place_words, quantile_words
@@ -62,14 +62,9 @@ class Compared(Output):
     """What it would have given on its own; `null` if it failed."""
 
 
-def _compared_type(name: str, result_type: type[Result]) -> type[Compared]:
-    narrowed: dict[str, Any] = {"method": Literal[name], "result": result_type | None}
-    fields: dict[str, Any] = {
-        field: (kind, Field(description=Compared.model_fields[field].description))
-        for field, kind in narrowed.items()
-    }
+def _compared_type(name: str, result: type[Result]) -> type[Compared]:
     words = f"A candidate of a comparison whose method is `{name}`."
-    return create_model(f"Compared{result_type.__name__}", __base__=Compared, __doc__=words, **fields)
+    return narrowed(Compared, f"Compared{result.__name__}", words, method=Literal[name], result=result | None)
 
 
 COMPARED = {name: _compared_type(name, method.result_type) for name, method in METHODS.items()}

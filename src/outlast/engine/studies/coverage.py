@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from outlast.engine.analysis import Analysis, Context, Pulse
+from outlast.engine.analysis import Analysis, Context
 from outlast.engine.charts.studies import coverage_chart, width_chart
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.exclusion import without_excluded
@@ -14,6 +14,7 @@ from outlast.engine.inference.fit import Fit
 from outlast.engine.inference.intervals import order_statistics
 from outlast.engine.inference.life import Target
 from outlast.engine.numerics.arrays import Bundle, Floats, finite, stream
+from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest
@@ -49,12 +50,8 @@ class Coverage(Analysis[CoverageRequest]):
         super().__init__(data, request)
         self.truth = _truth(data, request, context)
         self.exposures = exposures_of(data.definition, request)
-        design = (
-            planned_data(data.definition, request.design, context.limits)
-            if request.design
-            else self.truth.data
-        )
-        self.design = without_excluded(design, request.exclude)
+        planned = planned_data(data.definition, request.design, context.limits) if request.design else None
+        self.design = without_excluded(planned or self.truth.data, request.exclude)
 
     @classmethod
     def references(cls, request: CoverageRequest) -> list[str]:
@@ -77,10 +74,8 @@ class Coverage(Analysis[CoverageRequest]):
             study._checked(position, candidate, context)
             for position, candidate in enumerate(request.candidates or [_own_request(truth, request)])
         ]
-        fits, intervals = (
-            _fits(request.experiments, candidates),
-            request.experiments * len(candidates) * study._rows,
-        )
+        fits = _fits(request.experiments, candidates)
+        intervals = request.experiments * len(candidates) * study._rows
         if fits > context.limits.fits_per_study or intervals > _MOST_INTERVALS:
             detail = (
                 f"This study takes {fits:,} fits and keeps {intervals:,} intervals. The limits are "
@@ -126,9 +121,9 @@ class Coverage(Analysis[CoverageRequest]):
 
     def _simulate(self, index: int) -> tuple[Dataset, int]:
         """Experiment `index`, and the seed of the candidates' own simulation on it."""
-        random = stream(self.request.seed or 0, index, _DATA_PURPOSE)
-        seed = int(random.integers(2**53))
-        return self.truth.simulate(self.design, random), seed
+        rng = stream(self.request.seed or 0, index, _DATA_PURPOSE)
+        seed = int(rng.integers(2**53))
+        return self.truth.simulate(self.design, rng), seed
 
     def run(self, units: range, pulse: Pulse) -> Bundle:
         candidates = self.request.candidates
@@ -173,11 +168,9 @@ class Coverage(Analysis[CoverageRequest]):
                 for each in (estimate - truth, upper - lower)
             )
             lives = np.exp(truth)
-        conditions = request.conditions or []
         rows = [
             CoverageRow(
-                condition=conditions[place] if place < len(conditions) else None,
-                profile=None if place < len(conditions) else place - len(conditions),
+                **request.place(place),
                 p=request.quantiles[column],
                 truth=finite(lives[row]),
                 coverage=coverage[row],
@@ -200,19 +193,18 @@ class Coverage(Analysis[CoverageRequest]):
                 for each in namesakes
                 if isinstance(each, IntervalRequest) and each.interval.kind == candidate.interval.kind
             ]
+        failures = Counter(code.decode() for code in self.draws["failures"][:, position] if code)
         return CandidateCoverage(
             label=label_of(position, candidate, told_apart(words, candidate, namesakes)),
             method=candidate.method,
             confidence=candidate.confidence,
-            failures=dict(
-                sorted(Counter(code.decode() for code in self.draws["failures"][:, position] if code).items())
-            ),
+            failures=dict(sorted(failures.items())),
             rows=rows,
         )
 
     def result(self) -> Result:
         tallies, experiments, design = self._tallies(), self.request.experiments, self._simulate(0)[0]
-        column = int(np.argmin(np.abs(np.array(self.request.quantiles) - 0.5)))
+        column = self.request.quantiles.index(self.request.middle_quantile)
         row = tallies[0].rows[column]
         shares = "; ".join(f"{100 * each.rows[column].coverage:.1f}% for '{each.label}'" for each in tallies)
         return CoverageResult(
@@ -220,10 +212,7 @@ class Coverage(Analysis[CoverageRequest]):
                 f"In {experiments:,} simulated experiments, the {100 * self.request.confidence:g}% interval held the "
                 f"true {quantile_words(row.p)} ({place_of(row, self.data.definition)}) this often: {shares}."
             ),
-            fit=FitStatistics(
-                specimens=len(design.readings.specimens) or int(design.lifetimes.count.sum()),
-                readings=len(design.readings),
-            ),
+            fit=FitStatistics(specimens=design.specimen_count, readings=len(design.readings)),
             interval=IntervalSummary(kind="none"),
             warnings=[warning for each in tallies for warning in _warnings(each, experiments)],
             coverage=tallies,

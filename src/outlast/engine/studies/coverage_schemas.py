@@ -105,20 +105,13 @@ class CoverageResult(Result):
 
 
 def place_of(row: CoverageRow, definition: Definition) -> str:
-    return (
-        f"profile {(row.profile or 0) + 1}"
-        if row.condition is None
-        else condition_words(row.condition, definition)
-    )
+    if row.condition is None:
+        return f"profile {(row.profile or 0) + 1}"
+    return condition_words(row.condition, definition)
 
 
 def _cells(row: CoverageRow, definition: Definition) -> list[TableCell]:
     shares = (row.coverage, row.monte_carlo_error, row.truth_below, row.truth_above, row.failed)
     names: list[TableCell] = [place_of(row, definition), capitalised(quantile_words(row.p))]
-    return [
-        *names,
-        row.truth,
-        *(f"{100 * share:.1f}" for share in shares),
-        row.median_bias_ratio,
-        row.median_width_ratio,
-    ]
+    ratios = (row.median_bias_ratio, row.median_width_ratio)
+    return [*names, row.truth, *(f"{100 * share:.1f}" for share in shares), *ratios]

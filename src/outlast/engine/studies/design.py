@@ -42,12 +42,7 @@ def planned_data(definition: Definition, cells: list[PlannedCell], limits: Limit
     cell_of = np.repeat(np.arange(len(cells)), counts)
     owner = np.repeat(np.arange(counts.sum()), lengths[cell_of])
     time = np.concatenate([np.tile(cell.times, cell.specimens) for cell in cells])
-    readings = Readings.from_rows(
-        [f"{index + 1:06}" for index in owner],
-        time,
-        np.ones(len(time)),
-        stress[cell_of[owner]],
-        batch=[cells[index].batch for index in cell_of[owner]],
-    )
+    names, batches = [f"{index + 1:06}" for index in owner], [cells[index].batch for index in cell_of[owner]]
+    readings = Readings.from_rows(names, time, np.ones(len(time)), stress[cell_of[owner]], batch=batches)
     ends = [max(cell.times) for cell in cells]
     return Dataset(definition, readings, Lifetimes.from_rows(ends, stress, CENSORED, count=counts))

@@ -9,11 +9,12 @@ from outlast.engine.analysis import Context
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.inference.fit import Fit
 from outlast.engine.inference.intervals import Bounds
-from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.life import Target
 from outlast.engine.inference.likelihood_fit import LikelihoodFit
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest
+from outlast.engine.stress.exposure import Exposure
 from outlast.engine.studies.candidates import methods
 
 

@@ -8,7 +8,7 @@ from itertools import islice
 
 from outlast.files.faults import FileRefusal
 from outlast.files.formats.decoding import decode
-from outlast.files.grid import MAX_CELLS, Grid, Source, build_grid, too_large
+from outlast.files.grid import MAX_CELLS, Grid, Origin, build_grid, too_large
 from outlast.files.options import FileOptions, Separator
 from outlast.files.parsing.headers import parse_header
 from outlast.files.parsing.numbers import parse_number
@@ -35,7 +35,7 @@ def read_delimited(content: bytes, options: FileOptions, max_rows: int) -> Grid:
     separator = separator or _likeliest_separator(text[:100_000])
     if text.count(MARKS[separator]) > MAX_CELLS:
         raise too_large(f"{MAX_CELLS:,} cells")
-    return build_grid(Source("csv", encoding=encoding, separator=separator), _rows(text, separator), max_rows)
+    return build_grid(Origin("csv", encoding=encoding, separator=separator), _rows(text, separator), max_rows)
 
 
 def _rows(text: str, separator: Separator, checked: bool = True) -> Iterator[list[str]]:

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from outlast.files.faults import FileRefusal, listed, quoted, shown
-from outlast.files.grid import MAX_CELLS, Grid, Source, build_grid, too_large
+from outlast.files.grid import MAX_CELLS, Grid, Origin, build_grid, too_large
 from outlast.files.outcome import Format
 
 MEGABYTE = 2**20
@@ -43,7 +43,7 @@ def read_sheets(content: bytes, kind: Format, sheet: str | None, max_rows: int) 
             continue
         if len(grids) == MAX_SHEETS:
             raise too_large(f"{MAX_SHEETS} sheets")
-        grid = build_grid(Source(kind, sheet=shown(opening["sheet"], 200)), group, max_rows)
+        grid = build_grid(Origin(kind, sheet=shown(opening["sheet"], 200)), group, max_rows)
         merged = np.array(opening["merged"], np.int64).reshape(-1, 4) + np.array([1, 0, 1, 0])
         grids.append(replace(grid, merged=merged))
     return [grid for grid in grids if len(grid.rows)]

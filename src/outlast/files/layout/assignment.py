@@ -8,7 +8,7 @@ from outlast.engine.experiment.definition import Definition
 from outlast.files.layout.columns import Columns, family_of, pairs, stress_tests
 from outlast.files.layout.conditions import find_labels
 from outlast.files.layout.detection import lay_out_lifetimes, lay_out_measurements
-from outlast.files.layout.table import Table
+from outlast.files.layout.table import FileTable
 from outlast.files.options import FileOptions, Kind
 from outlast.files.parsing import units
 from outlast.files.parsing.headers import Header, key_of, time_header
@@ -20,7 +20,7 @@ ROLES: dict[Kind, tuple[str, ...]] = {
 }
 
 
-def assign_columns(table: Table, kind: Kind, definition: Definition, options: FileOptions) -> Columns:
+def assign_columns(table: FileTable, kind: Kind, definition: Definition, options: FileOptions) -> Columns:
     columns = Columns(table, options, {header.index: header for header in table.headers})
     roles = ROLES[kind]
     for name in dict.fromkeys(options.ignore_column):
@@ -110,7 +110,7 @@ def _take_by_header(columns: Columns, roles: tuple[str, ...], definition: Defini
                 raise columns.ambiguous(f"the {role}", [taken, *rivals], f"{role}_column=")
 
 
-def _without_verdicts(table: Table, test: Callable[[Header], bool]) -> Callable[[Header], bool]:
+def _without_verdicts(table: FileTable, test: Callable[[Header], bool]) -> Callable[[Header], bool]:
     """A `Result` of pass or fail is no reading."""
     return lambda header: test(header) and not table.holds_verdicts(header)
 

@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from outlast.engine.numerics.arrays import Flags
-from outlast.files.faults import MAX_FAULTS, Fault, FileRefusal, quoted
+from outlast.files.faults import MAX_FAULTS, FileFault, FileRefusal, quoted
 from outlast.files.grid import BLANK
 from outlast.files.layout.columns import Columns
-from outlast.files.layout.table import Table
+from outlast.files.layout.table import FileTable
 from outlast.files.parsing.headers import key_of
 from outlast.files.parsing.vocabulary import SUMMARIES
 
@@ -40,7 +40,7 @@ def trim_body(columns: Columns, labelled: set[int]) -> dict[int, str]:
     return skipped
 
 
-def _figures(table: Table, positions: list[int]) -> Flags:
+def _figures(table: FileTable, positions: list[int]) -> Flags:
     codes = table.grid.codes[np.ix_(table.body, np.array(positions, np.int64))]
     figures: Flags = table.numbers.is_number[codes] | table.numbers.is_time[codes]
     return figures
@@ -162,7 +162,7 @@ def _refuse_shifted_rows(columns: Columns) -> None:
     if grid.source.separator == "comma":
         advice += ", or does a number hold a comma outside quotation marks"
     faults = [
-        Fault(
+        FileFault(
             f"This row has {lengths[index]} cells, and the header has {expected}. {advice}?",
             int(grid.rows[table.body[index]]),
         )

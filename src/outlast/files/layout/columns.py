@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import is_temperature
-from outlast.engine.schemas.base import suggestion
+from outlast.engine.refusal import suggestion
 from outlast.files.download import stress_header
 from outlast.files.faults import FileRefusal, listed, quoted
 from outlast.files.grid import letter
 from outlast.files.layout.conditions import Labels
-from outlast.files.layout.table import Table, find_column
+from outlast.files.layout.table import FileTable, find_column
 from outlast.files.options import FileOptions, Layout
 from outlast.files.parsing.headers import Header, key_of, parse_header
 from outlast.files.parsing.vocabulary import STRESSES
@@ -57,7 +57,7 @@ def _family(name: str, unit: str) -> str | None:
 
 @dataclass(eq=False)
 class Columns:
-    table: Table
+    table: FileTable
     options: FileOptions
     free: dict[int, Header]
     """The columns that are not yet taken for anything, by position."""

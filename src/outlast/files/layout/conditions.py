@@ -8,7 +8,7 @@ import numpy as np
 
 from outlast.engine.numerics.arrays import Integers
 from outlast.files.grid import BLANK
-from outlast.files.layout.table import TIME_MEANINGS, Table
+from outlast.files.layout.table import TIME_MEANINGS, FileTable
 from outlast.files.parsing.headers import Header, key_of, parse_header
 from outlast.files.parsing.levels import Level, levels_in, without_levels
 from outlast.files.parsing.vocabulary import BLOCK_WORDS, CONDITIONS, FILLERS, STRESSES, SUMMARIES
@@ -47,7 +47,7 @@ def without_condition(header: Header) -> Header:
     return replace(parse_header(header.index, rest), text=header.text)
 
 
-def find_labels(table: Table, free: list[Header]) -> Labels | None:
+def find_labels(table: FileTable, free: list[Header]) -> Labels | None:
     """`free` are the columns that are not taken for anything else."""
     found = (*(_in_column(table, header) for header in free), _in_headers(table, free), _above_blocks(table))
     return next((labels for labels in found if labels and not _are_charging_rates(labels)), None)
@@ -59,7 +59,7 @@ def _are_charging_rates(labels: Labels) -> bool:
     return all(level.unit == "C" and 0 <= level.value < _LEAST_BARE_CELSIUS for level in levels)
 
 
-def _in_column(table: Table, header: Header) -> Labels | None:
+def _in_column(table: FileTable, header: Header) -> Labels | None:
     if header.key not in CONDITIONS:
         return None
     # Rows without a number are notes.
@@ -68,7 +68,7 @@ def _in_column(table: Table, header: Header) -> Labels | None:
     return Labels("column", texts, header) if any(map(levels_in, texts.values())) else None
 
 
-def _in_headers(table: Table, free: list[Header]) -> Labels | None:
+def _in_headers(table: FileTable, free: list[Header]) -> Labels | None:
     texts = {
         header.index: header.text
         for header in free
@@ -85,7 +85,7 @@ def _in_headers(table: Table, free: list[Header]) -> Labels | None:
     return Labels("headers", texts) if differ and all(conditions) else None
 
 
-def _above_blocks(table: Table) -> Labels | None:
+def _above_blocks(table: FileTable) -> Labels | None:
     grid, numbers = table.grid, table.numbers
     figures = ((numbers.is_number & (numbers.unit == 0)) | numbers.is_time)[grid.codes].any(axis=1)
     data = table.body[figures[table.body]]

@@ -7,20 +7,10 @@ import numpy as np
 from outlast.files.faults import listed
 from outlast.files.grid import BLANK
 from outlast.files.layout.columns import Columns
-from outlast.files.layout.table import Table
+from outlast.files.layout.table import FileTable
 from outlast.files.options import Layout
+from outlast.files.parsing import vocabulary
 from outlast.files.parsing.headers import Header, key_of, parse_header, time_header
-from outlast.files.parsing.vocabulary import (
-    CHANGES,
-    CONDITIONS,
-    FAILURE_MODES,
-    LIFETIME_WORDS,
-    MAYBE_COUNTS,
-    NO,
-    QUANTITY_COLUMNS,
-    SUMMARIES,
-    YES,
-)
 
 _SURVIVAL = re.compile(
     r"\b(not? fail|didn t fail|unfailed|still |surviv|suspend|censor|stopped|removed|end of test)"
@@ -78,7 +68,7 @@ def lay_out_measurements(columns: Columns) -> None:
 
 def _refuse_several_quantities(columns: Columns) -> None:
     for header in columns.free.values():
-        if header.key in QUANTITY_COLUMNS and len(words := columns.table.words(header)) > 1:
+        if header.key in vocabulary.QUANTITY_COLUMNS and len(words := columns.table.words(header)) > 1:
             message = (
                 f"The rows hold different quantities: {listed(words)}. An experiment follows one, so keep "
                 f"only its rows. If they are one quantity, give `ignore_column={header.label}`."
@@ -107,7 +97,7 @@ def _take_weak_specimen(columns: Columns, long: bool) -> None:
 def _names_series(columns: Columns, header: Header) -> bool:
     """Whether the first column, under an unknown word, has names that are each read once at several times."""
     table = columns.table
-    if header.index or header.meaning or table.holds_numbers(header) or header.key in CONDITIONS:
+    if header.index or header.meaning or table.holds_numbers(header) or header.key in vocabulary.CONDITIONS:
         return False
     names, times = table.column(header).astype(np.int64), table.column(columns.fields["time"])
     return table.repeats(header) and len(np.unique(names << 32 | times)) == len(names)
@@ -117,7 +107,7 @@ def _layout_without_specimens(columns: Columns) -> Layout:
     candidates = [
         header
         for header in columns.unused_numbers()
-        if header.key not in SUMMARIES and header.meaning != "aside"
+        if header.key not in vocabulary.SUMMARIES and header.meaning != "aside"
     ]
     if len(candidates) < 2:
         return "long"
@@ -142,15 +132,8 @@ def _take_value(columns: Columns) -> None:
 
 
 def _may_be_value(header: Header) -> bool:
-    return header.meaning not in (
-        "temperature",
-        "humidity",
-        "count",
-        "time_upper",
-        "specimen",
-        "date",
-        "aside",
-    )
+    others = ("temperature", "humidity", "count", "time_upper", "specimen", "date", "aside")
+    return header.meaning not in others
 
 
 def _take_spread(columns: Columns, timed: list[Header]) -> None:
@@ -170,7 +153,10 @@ def _take_spread(columns: Columns, timed: list[Header]) -> None:
             header
             for header in columns.free.values()
             if header.text
-            and ((header.key not in SUMMARIES and header.meaning in (None, "specimen")) or header.weak)
+            and (
+                (header.key not in vocabulary.SUMMARIES and header.meaning in (None, "specimen"))
+                or header.weak
+            )
             and header.meaning not in ("date", "time", "temperature", "humidity")
             and (columns.table.holds_numbers(header) or any(map(str.isdigit, header.text)))
         ]
@@ -181,7 +167,7 @@ def _take_spread(columns: Columns, timed: list[Header]) -> None:
     for header in columns.spread:
         columns.free.pop(header.index, None)
     for header in columns.unused_numbers():
-        if header.key not in SUMMARIES | CHANGES and header.meaning is None:
+        if header.key not in vocabulary.SUMMARIES | vocabulary.CHANGES and header.meaning is None:
             message = (
                 f"This column holds numbers, but its header is not a {'time' if by_time else 'name'}. "
                 f"Mend the header, or leave it out with `ignore_column={header.label}`."
@@ -238,7 +224,11 @@ def lay_out_lifetimes(columns: Columns) -> None:
     for header in columns.free.values():
         if header.meaning == "value" and not header.weak and table.holds_numbers(header):
             doubt = "This looks like a file of readings, which are uploaded as measurements"
-        elif "count" not in columns.fields and header.key in MAYBE_COUNTS and header.index in numeric:
+        elif (
+            "count" not in columns.fields
+            and header.key in vocabulary.MAYBE_COUNTS
+            and header.index in numeric
+        ):
             doubt = f"If this column counts specimens, give `count_column={header.label}`"
         elif "status" not in columns.fields and _lacks_failure_modes(table, header):
             doubt = "If the rows without an entry here did not fail, add a status column that says so"
@@ -255,7 +245,7 @@ def _lay_out_by_condition(columns: Columns) -> None:
     # Each row holds several specimens, so such a column only counts the rows.
     columns.fields.pop("specimen", None)
     for header in (*columns.fields.values(), *columns.free.values()):
-        if header.meaning not in ("specimen", "aside") and header.key not in SUMMARIES:
+        if header.meaning not in ("specimen", "aside") and header.key not in vocabulary.SUMMARIES:
             message = (
                 "Beside columns of lifetimes that are headed by their conditions, this one has no meaning. "
                 "Upload readings as measurements, mark a survivor as in `>5000`, or leave the column out "
@@ -265,19 +255,19 @@ def _lay_out_by_condition(columns: Columns) -> None:
     columns.free.clear()
 
 
-def holds_statuses(table: Table, header: Header) -> bool:
+def holds_statuses(table: FileTable, header: Header) -> bool:
     """Whether a column spells out failed and censored, whatever its header."""
     words = table.words(header)
     return len(words) > 1 and table.holds_verdicts(header) and max(map(len, words)) > 2
 
 
-def _lacks_failure_modes(table: Table, header: Header) -> bool:
+def _lacks_failure_modes(table: FileTable, header: Header) -> bool:
     codes = table.column(header)
     lacking = table.numbers.is_missing[codes] | (codes == BLANK)
-    return bool(FAILURE_MODES.intersection(header.key.split()) and lacking.any())
+    return bool(vocabulary.FAILURE_MODES.intersection(header.key.split()) and lacking.any())
 
 
-def _may_mark_censoring(table: Table, header: Header) -> bool:
+def _may_mark_censoring(table: FileTable, header: Header) -> bool:
     if any(stem in header.key for stem in ("cens", "status", "suspen", "surviv")):
         return True
     remarks = np.unique(table.column(header))
@@ -285,5 +275,5 @@ def _may_mark_censoring(table: Table, header: Header) -> bool:
     if any(_SURVIVAL.search(key_of(table.grid.text(code))) for code in remarks):
         return True
     codes = set(table.words(header))
-    spelled = any(len(code) > 4 and LIFETIME_WORDS.get(code) == "censored" for code in codes)
-    return spelled or codes <= {"0", "1", "*", *YES, *NO, *LIFETIME_WORDS}
+    spelled = any(len(code) > 4 and vocabulary.LIFETIME_WORDS.get(code) == "censored" for code in codes)
+    return spelled or codes <= {"0", "1", "*", *vocabulary.YES, *vocabulary.NO, *vocabulary.LIFETIME_WORDS}

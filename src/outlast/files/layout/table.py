@@ -21,7 +21,7 @@ TIME_MEANINGS = {"time", "date", "lower", "start", "end"}
 
 
 @dataclass(eq=False)
-class Table:
+class FileTable:
     """Rows are positions in the grid. Only `grid.rows` has the numbers that people see."""
 
     grid: Grid
@@ -69,7 +69,7 @@ def word_of(text: str) -> str:
     return text if text.lstrip("-").isdigit() else key_of(text) or text
 
 
-def open_table(content: bytes, options: FileOptions, max_rows: int) -> Table:
+def open_table(content: bytes, options: FileOptions, max_rows: int) -> FileTable:
     if kind := workbook_format(content):
         grids = read_sheets(content, kind, options.sheet, max_rows)
     else:
@@ -97,10 +97,10 @@ def _holds_data(grid: Grid, numbers: Numbers, options: FileOptions) -> bool:
     return max(_header_scores(grid, numbers, options)) >= 6
 
 
-def _table(grid: Grid, numbers: Numbers, options: FileOptions) -> Table:
+def _table(grid: Grid, numbers: Numbers, options: FileOptions) -> FileTable:
     header_at, headers = _joined_headers(grid, _header_position(grid, numbers, options))
     end = np.searchsorted(grid.rows, options.last_row, "right") if options.last_row else len(grid.rows)
-    table = Table(grid, numbers, header_at, headers, np.arange(header_at + 1, end))
+    table = FileTable(grid, numbers, header_at, headers, np.arange(header_at + 1, end))
     if len(table.body):
         _take_row_of_units(table)
     if not len(table.body):
@@ -192,7 +192,7 @@ def _second_is_a_figure(row: Codes, numbers: Numbers) -> bool:
     return bool((numbers.is_number[second] | numbers.is_time[second]).any())
 
 
-def _take_row_of_units(table: Table) -> None:
+def _take_row_of_units(table: FileTable) -> None:
     row = table.grid.codes[table.body[0]]
     written = [table.grid.text(code).strip("()[] ") for code in row]
     if (table.numbers.is_number[row] | table.numbers.is_time[row]).any():
@@ -211,7 +211,7 @@ def _take_row_of_units(table: Table) -> None:
     table.units_at, table.body = int(table.body[0]), table.body[1:]
 
 
-def find_column(table: Table, name: str, parameter: str) -> Header:
+def find_column(table: FileTable, name: str, parameter: str) -> Header:
     """The column that a query parameter names, by its header or else its letter."""
     key = key_of(name)
     for matches in (

@@ -7,19 +7,9 @@ from dataclasses import dataclass, replace
 from outlast.files.download import unguarded
 from outlast.files.faults import shown
 from outlast.files.grid import letter
-from outlast.files.parsing import units
+from outlast.files.parsing import units, vocabulary
 from outlast.files.parsing.dates import is_date
 from outlast.files.parsing.numbers import parse_number
-from outlast.files.parsing.vocabulary import (
-    ASIDES,
-    FIELDS,
-    FILLERS,
-    INITIAL,
-    LIMIT_WORDS,
-    LIMITS,
-    STRESSES,
-    WEAK_FIELDS,
-)
 
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _AFTER_MARK = re.compile(r"(.+?)(?: ?[/,] ?| in )(.+)", re.IGNORECASE)
@@ -118,8 +108,10 @@ def _parsed(index: int, text: str) -> Header:
 
 def _is_aside(header: Header) -> bool:
     core = [word for word in header.key.split() if word not in ("no", "nr", "number", "id")]
-    is_limit = bool(LIMITS.intersection(core)) and LIMIT_WORDS.issuperset(header.key.split())
-    return is_limit or (" ".join(core) in ASIDES and header.unit is None)
+    is_limit = bool(vocabulary.LIMITS.intersection(core)) and vocabulary.LIMIT_WORDS.issuperset(
+        header.key.split()
+    )
+    return is_limit or (" ".join(core) in vocabulary.ASIDES and header.unit is None)
 
 
 def _understood(header: Header, name: str) -> Header:
@@ -127,11 +119,11 @@ def _understood(header: Header, name: str) -> Header:
     if key == "t":
         by_case = "time" if name == "t" else "temperature"
         return replace(header, meaning=_meaning_of_unit(header.unit or "") or by_case, weak=True)
-    core = " ".join(word for word in key.split() if word not in FILLERS)
+    core = " ".join(word for word in key.split() if word not in vocabulary.FILLERS)
     for phrase in (key, core):
-        if meaning := FIELDS.get(phrase) or STRESSES.get(phrase):
+        if meaning := vocabulary.FIELDS.get(phrase) or vocabulary.STRESSES.get(phrase):
             return replace(header, meaning=meaning)
-        if meaning := WEAK_FIELDS.get(phrase):
+        if meaning := vocabulary.WEAK_FIELDS.get(phrase):
             return replace(header, meaning=meaning, weak=True)
     # `Tj (C)`. After other words a lone C or F may be coulombs or farads.
     if units.temperature_unit(header.unit or "") and _TEMPERATURE_SYMBOL.fullmatch(key):
@@ -174,7 +166,7 @@ def time_header(header: Header) -> TimeHeader | None:
     text = " ".join(header.text[:100].replace("_", " ").split())
     if is_date(text):
         return TimeHeader(text)
-    if header.key in INITIAL:
+    if header.key in vocabulary.INITIAL:
         return TimeHeader("0")
     if header.scale != 1 and header.meaning == "time" and not header.weak:
         return None

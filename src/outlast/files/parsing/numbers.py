@@ -37,7 +37,7 @@ _UNDER_MARK = {
 }
 
 
-class Number(NamedTuple):
+class Numeral(NamedTuple):
     """NaN stands for a reading that is impossible under that decimal mark."""
 
     point: float
@@ -46,12 +46,12 @@ class Number(NamedTuple):
     unit: str = ""
 
 
-def parse_number(text: str) -> Number | None:
+def parse_number(text: str) -> Numeral | None:
     if simple := _SIMPLE.fullmatch(text):
         if simple[1] is None:
-            return Number(float(text), float(text))
+            return Numeral(float(text), float(text))
         if len(simple[1]) != 4:
-            return Number(float(text), math.nan)
+            return Numeral(float(text), math.nan)
     if len(text) > 400 or not (written := _WRITTEN.fullmatch(text.translate(_PLAIN_CHARACTERS))):
         return None
     point, comma = _value(written, "."), _value(written, ",")
@@ -59,7 +59,7 @@ def parse_number(text: str) -> Number | None:
         return None
     side = "below" if (written["bound"] or " ")[0] in "<≤" else "above"
     bound = READING_STATUS[side if written["bound"] or written["plus"] else "exact"]
-    return Number(point, comma, bound, written["unit"] or "")
+    return Numeral(point, comma, bound, written["unit"] or "")
 
 
 def _value(written: re.Match[str], mark: str) -> float:
@@ -97,9 +97,9 @@ class Numbers:
         is_time, is_missing = np.zeros(len(cells), np.bool_), np.zeros(len(cells), np.bool_)
         units = {"": 0}
         for code, cell in enumerate(cells):
-            number = parse_number(cell) if isinstance(cell, str) else Number(cell, cell)
+            number = parse_number(cell) if isinstance(cell, str) else Numeral(cell, cell)
             if number is None:
-                number = Number(math.nan, math.nan)
+                number = Numeral(math.nan, math.nan)
                 is_time[code], is_missing[code] = looks_like_time(str(cell)), str(cell).lower() in MISSING
             elif number.bound or number.unit:
                 bound[code], unit[code] = number.bound, units.setdefault(number.unit, len(units))

@@ -11,20 +11,22 @@ from outlast.files.grid import BLANK, too_large
 from outlast.files.layout.assignment import assign_columns
 from outlast.files.layout.body import trim_body
 from outlast.files.layout.conditions import without_condition
-from outlast.files.layout.table import Table, word_of
+from outlast.files.layout.table import FileTable, word_of
 from outlast.files.options import FileOptions
 from outlast.files.outcome import LifetimeRows
 from outlast.files.parsing.headers import Header
 from outlast.files.parsing.vocabulary import LIFETIME_WORDS, NO, YES, YES_MEANS
 from outlast.files.rows import times
-from outlast.files.rows.reader import Cells, Reader, rows_in_words
+from outlast.files.rows.reader import FileCells, Reader, rows_in_words
 from outlast.files.rows.stresses import read_stresses
 
 LEFT, UNSTATED = -1, -2
 _STATUS = {**LIFETIME_STATUS, "left": LEFT}
 
 
-def lifetimes_of(table: Table, definition: Definition, options: FileOptions, max_rows: int) -> LifetimeRows:
+def lifetimes_of(
+    table: FileTable, definition: Definition, options: FileOptions, max_rows: int
+) -> LifetimeRows:
     columns = assign_columns(table, "lifetimes", definition, options)
     reader = Reader(columns, definition, trim_body(columns, set()))
     if columns.spread:
@@ -88,7 +90,7 @@ def _by_condition(reader: Reader, max_rows: int) -> LifetimeRows:
     )
 
 
-def _times(reader: Reader, cells: Cells) -> tuple[Floats, Floats]:
+def _times(reader: Reader, cells: FileCells) -> tuple[Floats, Floats]:
     """Both ends of each row. An end that is not given is NaN."""
     fields = reader.columns.fields
     dated, start = times.holds_dates(reader, cells), None
@@ -158,7 +160,7 @@ def _meanings(reader: Reader, header: Header, words: set[str]) -> dict[str, str]
 
 
 def _settle(
-    reader: Reader, cells: Cells, time: Floats, upper: Floats, stated: Integers
+    reader: Reader, cells: FileCells, time: Floats, upper: Floats, stated: Integers
 ) -> tuple[Floats, Floats, Integers]:
     """One status for each row, from its status cell, a sign by its time, and the end of its interval."""
     bound = reader.numbers.bound[cells.codes]

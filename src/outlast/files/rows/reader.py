@@ -10,29 +10,29 @@ from outlast.engine.experiment.definition import Definition
 from outlast.engine.numerics.arrays import Flags, Floats, Integers
 from outlast.engine.schemas.results import ResultWarning
 from outlast.files.download import unguarded
-from outlast.files.faults import MAX_FAULTS, Fault, FileRefusal, listed, quoted, shown
+from outlast.files.faults import MAX_FAULTS, FileFault, FileRefusal, listed, quoted, shown
 from outlast.files.formats.decoding import FALLBACK
 from outlast.files.grid import BLANK, Codes, letter
 from outlast.files.layout.columns import Columns
 from outlast.files.options import DateOrder, DecimalMark
 from outlast.files.outcome import ColumnReadAs, ReadAs, SkippedRow
 from outlast.files.parsing.headers import Header
-from outlast.files.parsing.numbers import Number
+from outlast.files.parsing.numbers import Numeral
 from outlast.files.parsing.vocabulary import CONDITIONS
 
 MOST_UNITS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class FileCells:
     """Cells that are read alike, each with its row number and the position of its column."""
 
     codes: Codes
     rows: Integers
     columns: Integers
 
-    def __getitem__(self, chosen: Flags | Integers) -> "Cells":
-        return Cells(self.codes[chosen], self.rows[chosen], self.columns[chosen])
+    def __getitem__(self, chosen: Flags | Integers) -> "FileCells":
+        return FileCells(self.codes[chosen], self.rows[chosen], self.columns[chosen])
 
 
 class Reader:
@@ -50,18 +50,20 @@ class Reader:
         self.described: dict[int, dict[str, Any]] = {}
         self._find_decimal_mark()
 
-    def cells(self, *headers: Header) -> Cells:
+    def cells(self, *headers: Header) -> FileCells:
         """Row by row."""
         positions = np.array([header.index for header in headers], np.int64)
         codes = self.grid.codes[np.ix_(self.table.body, positions)].ravel()
-        return Cells(codes, np.repeat(self.rows, len(headers)), np.tile(positions, len(self.rows)))
+        return FileCells(codes, np.repeat(self.rows, len(headers)), np.tile(positions, len(self.rows)))
 
-    def row_cells(self, at: int) -> Cells:
+    def row_cells(self, at: int) -> FileCells:
         """One row of the grid, across a wide file's columns of readings."""
         positions = np.array([header.index for header in self.columns.spread], np.int64)
-        return Cells(self.grid.codes[at, positions], np.full(len(positions), self.grid.rows[at]), positions)
+        return FileCells(
+            self.grid.codes[at, positions], np.full(len(positions), self.grid.rows[at]), positions
+        )
 
-    def spread(self, cells: Cells, across: bool = False) -> Cells:
+    def spread(self, cells: FileCells, across: bool = False) -> FileCells:
         """With each empty cell filled from the one before, if they are merged or that was asked for."""
         if cells.codes.all():
             return cells
@@ -71,12 +73,12 @@ class Reader:
             merged = self.grid.merged[:, [1, 0, 3, 2]] if across else self.grid.merged
             along, line = (cells.columns, cells.rows[0]) if across else (cells.rows, cells.columns[0])
             ends = dict(merged[merged[:, 1] == line][:, [0, 2]].tolist())
-            reach = np.array([ends.get(place, -1) for place in along.tolist()])
-            source = np.where(along <= reach[source], source, places)
+            merged_end = np.array([ends.get(place, -1) for place in along.tolist()])
+            source = np.where(along <= merged_end[source], source, places)
         if (source != places).any():
             where = f"row {cells.rows[0]}" if across else f"column {quoted(self.label(cells.columns[0]))}"
             self.notes.append(f"Merged or empty cells in {where} repeat the one before them.")
-        return Cells(cells.codes[source], cells.rows, cells.columns)
+        return FileCells(cells.codes[source], cells.rows, cells.columns)
 
     def label(self, column: int) -> str:
         return self.table.headers[column].label
@@ -84,7 +86,7 @@ class Reader:
     def refuse(
         self,
         wrong: Flags,
-        cells: Cells,
+        cells: FileCells,
         message: str,
         code: str = "invalid_cell",
         parameter: str | None = None,
@@ -92,7 +94,7 @@ class Reader:
         """`{}` in the message stands for the cell."""
         if (places := np.flatnonzero(wrong)).size:
             faults = [
-                Fault(
+                FileFault(
                     message.replace("{}", quoted(self.grid.text(cells.codes[place])), 1),
                     int(cells.rows[place]),
                     self.label(cells.columns[place]),
@@ -102,7 +104,7 @@ class Reader:
             ]
             raise FileRefusal.of(code, faults, len(places))
 
-    def refuse_empty(self, cells: Cells, what: str, fillable: bool = False) -> None:
+    def refuse_empty(self, cells: FileCells, what: str, fillable: bool = False) -> None:
         advice = " If it repeats the cell before it, give `fill_down=true`." if fillable else ""
         message = f"The {what} is empty.{advice}"
         self.refuse(cells.codes == BLANK, cells, message, parameter="fill_down" if fillable else None)
@@ -110,12 +112,12 @@ class Reader:
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(ResultWarning(code=code, message=message))
 
-    def each(self, cells: Cells, understand: Callable[[str], float]) -> Floats:
+    def each(self, cells: FileCells, understand: Callable[[str], float]) -> Floats:
         """A function of each cell's text, called once for each distinct cell."""
         codes, index = np.unique(cells.codes, return_inverse=True)
         return np.array([understand(self.grid.text(code)) for code in codes], np.float64)[index]
 
-    def names(self, cells: Cells) -> list[str]:
+    def names(self, cells: FileCells) -> list[str]:
         codes, index = np.unique(cells.codes, return_inverse=True)
         names = [unguarded(self.grid.text(code)) for code in codes]
         if self.grid.source.encoding == FALLBACK and not self.options.encoding:
@@ -127,7 +129,7 @@ class Reader:
         names_by_cell: list[str] = np.array(names, object)[index].tolist()
         return names_by_cell
 
-    def figures(self, cells: Cells, bounds: bool = False) -> Floats:
+    def figures(self, cells: FileCells, bounds: bool = False) -> Floats:
         """The numbers as written, before any conversion of units."""
         point, comma = self.numbers.point[cells.codes], self.numbers.comma[cells.codes]
         self.refuse(~self.numbers.is_number[cells.codes], cells, "{} is not a number.")
@@ -157,7 +159,7 @@ class Reader:
         result: Floats = values + 0.0
         return result
 
-    def figure(self, number: Number, header: Header) -> float:
+    def figure(self, number: Numeral, header: Header) -> float:
         """A number in a header."""
         mark = self.options.decimal
         if mark is None and not abs(number.point - number.comma) > 0:

@@ -10,20 +10,18 @@ from outlast.files.faults import quoted, shown
 from outlast.files.grid import BLANK, too_large
 from outlast.files.layout.assignment import assign_columns
 from outlast.files.layout.body import trim_body
-from outlast.files.layout.table import Table, word_of
+from outlast.files.layout.table import FileTable, word_of
 from outlast.files.options import FileOptions
-from outlast.files.outcome import MeasurementRows
+from outlast.files.outcome import ReadingRows
 from outlast.files.parsing import units
 from outlast.files.parsing.vocabulary import READING_WORDS
 from outlast.files.rows import times
-from outlast.files.rows.reader import MOST_UNITS, Cells, Reader, rows_in_words
+from outlast.files.rows.reader import MOST_UNITS, FileCells, Reader, rows_in_words
 from outlast.files.rows.specimens import specimens_of
 from outlast.files.rows.stresses import read_stresses, stress_rows
 
 
-def measurements_of(
-    table: Table, definition: Definition, options: FileOptions, max_rows: int
-) -> MeasurementRows:
+def readings_of(table: FileTable, definition: Definition, options: FileOptions, max_rows: int) -> ReadingRows:
     columns = assign_columns(table, "measurements", definition, options)
     labelled = stress_rows(columns, definition)
     reader = Reader(columns, definition, trim_body(columns, {at for at, _ in labelled.values()}))
@@ -49,7 +47,7 @@ def measurements_of(
     status = _statuses(reader, cells, row)
     replicate = _replicates(reader, cells, row, owner, time, np.column_stack((value, status)))
     _describe_values(reader, time, column, names, owner)
-    return MeasurementRows(
+    return ReadingRows(
         specimen=np.array(names, object)[owner].tolist(),
         time=time,
         value=value,
@@ -63,7 +61,7 @@ def measurements_of(
     )
 
 
-def _readings(reader: Reader, max_rows: int) -> tuple[Cells, Integers, Integers]:
+def _readings(reader: Reader, max_rows: int) -> tuple[FileCells, Integers, Integers]:
     """The cells that hold a reading, and each one's place among the rows of data and columns of readings."""
     positions = np.array([header.index for header in reader.columns.values], np.int64)
     block = reader.grid.codes[np.ix_(reader.table.body, positions)]
@@ -73,7 +71,7 @@ def _readings(reader: Reader, max_rows: int) -> tuple[Cells, Integers, Integers]
     ):
         raise too_large(f"{max_rows:,} readings")
     row, column = np.nonzero(block)
-    cells = Cells(block[row, column], reader.rows[row], positions[column])
+    cells = FileCells(block[row, column], reader.rows[row], positions[column])
     present = ~reader.numbers.is_missing[cells.codes]
     cells, row, column = cells[present], row[present], column[present]
     if not len(row):
@@ -87,7 +85,7 @@ def _readings(reader: Reader, max_rows: int) -> tuple[Cells, Integers, Integers]
     return cells, row, column
 
 
-def _units_of_readings(reader: Reader, cells: Cells, row: Integers) -> tuple[list[str], Integers]:
+def _units_of_readings(reader: Reader, cells: FileCells, row: Integers) -> tuple[list[str], Integers]:
     """Units, of which the first is none, and each reading's: from its own cell, or a column of units."""
     known, index = reader.numbers.units, reader.numbers.unit[cells.codes].astype(np.int64)
     if not (header := reader.columns.fields.get("unit")):
@@ -99,7 +97,7 @@ def _units_of_readings(reader: Reader, cells: Cells, row: Integers) -> tuple[lis
     return [*known, *(shown(reader.grid.text(code)) for code in codes)], np.where(index > 0, index, beside)
 
 
-def _values(reader: Reader, cells: Cells, row: Integers) -> Floats:
+def _values(reader: Reader, cells: FileCells, row: Integers) -> Floats:
     values = reader.figures(cells, bounds=True)
     response = reader.definition.response
     header = reader.columns.fields.get("value")
@@ -144,7 +142,7 @@ def _times(reader: Reader) -> tuple[Floats, bool]:
     return found[:, None], dated
 
 
-def _statuses(reader: Reader, cells: Cells, row: Integers) -> Integers:
+def _statuses(reader: Reader, cells: FileCells, row: Integers) -> Integers:
     status = reader.numbers.bound[cells.codes].astype(np.int64)
     if header := reader.columns.fields.get("status"):
         marks = reader.cells(header)[row]
@@ -169,7 +167,7 @@ def _statuses(reader: Reader, cells: Cells, row: Integers) -> Integers:
 
 
 def _replicates(
-    reader: Reader, cells: Cells, row: Integers, owner: Integers, time: Floats, outcome: Floats
+    reader: Reader, cells: FileCells, row: Integers, owner: Integers, time: Floats, outcome: Floats
 ) -> Integers:
     header = reader.columns.fields.get("replicate")
     replicate = reader.whole_numbers(header, 1, blank=1)[row] if header else np.ones(len(row), np.int64)

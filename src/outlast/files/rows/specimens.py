@@ -5,16 +5,17 @@ import unicodedata
 
 import numpy as np
 
+from outlast.engine.experiment.data import stress_changes
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.wording import condition_words
 from outlast.files.faults import listed, quoted
-from outlast.files.rows.reader import Cells, Reader
+from outlast.files.rows.reader import FileCells, Reader
 
 _LONGEST_NAME = 200
 
 
 def specimens_of(
-    reader: Reader, cells: Cells, row: Integers, column: Integers, stress: Floats
+    reader: Reader, cells: FileCells, row: Integers, column: Integers, stress: Floats
 ) -> tuple[list[str], Integers]:
     """The distinct names, and an index into them for each reading.
 
@@ -65,10 +66,10 @@ def _warn_of_similar_names(reader: Reader, names: list[str]) -> None:
             return
 
 
-def _refuse_changes(reader: Reader, cells: Cells, owner: Integers, stress: Floats) -> None:
+def _refuse_changes(reader: Reader, cells: FileCells, owner: Integers, stress: Floats) -> None:
     _, first, place = np.unique(owner, return_index=True, return_inverse=True)
     for position, name in enumerate(reader.definition.stress_names):
-        changed = stress[:, position] != stress[first, position][place]
+        changed = stress_changes(stress[:, position], stress[first, position][place])
         if not changed.any():
             continue
         message = (
@@ -79,5 +80,5 @@ def _refuse_changes(reader: Reader, cells: Cells, owner: Integers, stress: Float
         if reader.columns.layout == "wide_by_specimen":
             message += " If each reading used up a specimen, give `specimen_per_row=true`."
         header = reader.columns.stresses.get(name)
-        where = Cells(cells.codes, cells.rows, np.full(len(owner), header.index)) if header else cells
+        where = FileCells(cells.codes, cells.rows, np.full(len(owner), header.index)) if header else cells
         reader.refuse(changed, where, message, "stress_changes", "specimen_per_condition")

@@ -11,15 +11,15 @@ from outlast.files.faults import FileRefusal, quoted
 from outlast.files.grid import BLANK
 from outlast.files.layout.columns import Columns, family_of, pairs, stress_tests
 from outlast.files.layout.conditions import Labels
-from outlast.files.layout.table import Table
+from outlast.files.layout.table import FileTable
 from outlast.files.parsing import units
 from outlast.files.parsing.headers import Header, parse_header
 from outlast.files.parsing.levels import levels_in
 from outlast.files.parsing.numbers import parse_number
-from outlast.files.rows.reader import Cells, Reader, rows_in_words
+from outlast.files.rows.reader import FileCells, Reader, rows_in_words
 
 
-def row_labels(table: Table, column: int) -> dict[int, Header]:
+def row_labels(table: FileTable, column: int) -> dict[int, Header]:
     """The words in a column near the header, by row: in a wide file they may label rows of stresses."""
     near = range(max(table.header_at - 10, 0), min(table.header_at + 11, len(table.grid.rows)))
     return {
@@ -31,7 +31,7 @@ def row_labels(table: Table, column: int) -> dict[int, Header]:
     }
 
 
-def _implied_label(table: Table, at: int) -> str:
+def _implied_label(table: FileTable, at: int) -> str:
     """A row such as `85 °C, 105 °C` needs no label."""
     row = table.grid.codes[at]
     written = [table.numbers.units[index] for index in np.unique(table.numbers.unit[row[row != BLANK]])]
@@ -100,7 +100,7 @@ def _levels_in_words(reader: Reader, name: str, labels: Labels) -> Floats:
         _refuse_other_titles(reader, min(labels.texts))
         titles = np.array(list(labels.texts))
         columns = reader.grid.codes[titles].astype(bool).argmax(axis=1)
-        cells = Cells(reader.grid.codes[titles, columns], reader.grid.rows[titles], columns)
+        cells = FileCells(reader.grid.codes[titles, columns], reader.grid.rows[titles], columns)
         levels = np.array([level_of(text) for text in labels.texts.values()])
         where = f"the title of each block, in {rows_in_words(cells.rows)}"
     reader.refuse(np.isnan(levels), cells, f"{{}} gives no level of {quoted(name)} in {symbol(wanted)}.")
@@ -138,7 +138,7 @@ def _constant(definition: Definition, name: str, written: str) -> float:
     return level
 
 
-def _levels(reader: Reader, name: str, header: Header, cells: Cells) -> Floats:
+def _levels(reader: Reader, name: str, header: Header, cells: FileCells) -> Floats:
     wanted = reader.definition.stresses[name]
     given = pairs(reader.options, "stress_unit", reader.definition.stresses).get(name)
     stated = given or (None if header.text == stress_header(name) else header.unit)

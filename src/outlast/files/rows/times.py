@@ -13,19 +13,19 @@ from outlast.files.options import DateOrder
 from outlast.files.parsing import dates, units
 from outlast.files.parsing.headers import Header, TimeHeader, time_header
 from outlast.files.parsing.numbers import parse_number
-from outlast.files.rows.reader import Cells, Reader
+from outlast.files.rows.reader import FileCells, Reader
 
 _UNIT_IN_TITLE = re.compile(
     r"[(\[] ?([a-z]{2,8}|[hd]) ?[)\]]|(?:^|\bin |\bunits?[:=] ?)([a-z]{3,8})\W*$", re.I
 )
 
 
-def holds_dates(reader: Reader, cells: Cells) -> bool:
+def holds_dates(reader: Reader, cells: FileCells) -> bool:
     timed = cells.codes[reader.numbers.is_time[cells.codes]]
     return 2 * len(timed) > len(cells.codes) and dates.is_date(reader.grid.text(timed[0]))
 
 
-def elapsed_times(reader: Reader, header: Header, cells: Cells, bounds: bool = False) -> Floats:
+def elapsed_times(reader: Reader, header: Header, cells: FileCells, bounds: bool = False) -> Floats:
     """From a column of numbers, each of which may carry its own unit, or of `250:30:00`."""
     reader.refuse_empty(cells, "time")
     clocked = reader.numbers.is_time[cells.codes]
@@ -64,7 +64,7 @@ def _scaled(reader: Reader, header: Header, times: Floats) -> Floats:
     return np.array([units.tidy(time * header.scale) for time in levels.tolist()])[place]
 
 
-def _clock_times(reader: Reader, header: Header, cells: Cells) -> Floats:
+def _clock_times(reader: Reader, header: Header, cells: FileCells) -> Floats:
     beside = [each for each in reader.columns.free.values() if each.meaning == "date"]
     if beside and reader.options.time_column is None:
         message = (
@@ -163,7 +163,7 @@ def header_times(reader: Reader) -> tuple[Floats, bool]:
     return np.array(times), False
 
 
-def moments(reader: Reader, cells: Cells) -> Floats:
+def moments(reader: Reader, cells: FileCells) -> Floats:
     """Dates, as seconds from a fixed day."""
     reader.refuse_empty(cells, "date")
     codes, index = np.unique(cells.codes, return_inverse=True)
@@ -233,7 +233,7 @@ def first_readings(reader: Reader, seconds: Floats, owner: Integers, stress: Flo
     return start
 
 
-def since(reader: Reader, seconds: Floats, start: Floats, cells: Cells) -> Floats:
+def since(reader: Reader, seconds: Floats, start: Floats, cells: FileCells) -> Floats:
     header = reader.table.headers[cells.columns[0]]
     reader.refuse(seconds < start, cells, "This date is before ageing began.", parameter="start")
     spans, place = np.unique(seconds - start, return_inverse=True)

@@ -5,8 +5,9 @@ import json
 from sqlalchemy import ColumnElement, select
 
 from outlast.engine import runner
-from outlast.engine.schemas.base import suggestion
-from outlast.service.analyses.schemas import RECORDS, Record, RecordPage, RecordsQuery
+from outlast.engine.refusal import suggestion
+from outlast.engine.schemas.records import Record
+from outlast.service.analyses.schemas import RECORDS, RecordPage, RecordsQuery
 from outlast.service.context import Service
 from outlast.service.experiments.revisions import read_snapshot
 from outlast.service.ids import well_formed

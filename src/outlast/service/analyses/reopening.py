@@ -5,8 +5,9 @@ from typing import Any
 from sqlalchemy import select
 
 from outlast.engine import runner
-from outlast.engine.analysis import Analysis, Context, Pulse, no_pulse
+from outlast.engine.analysis import Analysis, Context
 from outlast.engine.numerics import arrays
+from outlast.engine.numerics.pulse import Pulse, no_pulse
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import AnalysisRequest
 from outlast.service.analyses.records import job_of
@@ -66,11 +67,5 @@ def load_draws(service: Service, job_id: str) -> arrays.Bundle:
         firsts = connection.scalars(
             select(draws.c.first_unit).where(of_job).order_by(draws.c.first_unit)
         ).all()
-        return arrays.join(
-            arrays.decode(
-                connection.execute(
-                    select(draws.c.arrays).where(of_job, draws.c.first_unit == first)
-                ).scalar_one()
-            )
-            for first in firsts
-        )
+        shards = (select(draws.c.arrays).where(of_job, draws.c.first_unit == first) for first in firsts)
+        return arrays.join(arrays.decode(connection.execute(shard).scalar_one()) for shard in shards)

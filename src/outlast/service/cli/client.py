@@ -15,11 +15,10 @@ import click
 import httpx
 
 from outlast.service.cli.display import print_reading, print_record
-from outlast.service.cli.messages import Refused, plain
-from outlast.service.cli.terminal import Progress
+from outlast.service.cli.messages import Json, Refused, plain
+from outlast.service.cli.terminal import ProgressBar
 from outlast.service.cli.throwaway import throwaway_service
 
-Json = dict[str, Any]
 _ATTEMPTS = 5
 _PASSING = (502, 503, 504)
 
@@ -99,7 +98,7 @@ def carry_out(
 ) -> None:
     """Prints the result, and writes the report. Without `server`, a service is started for the purpose."""
     with _ending_tidily(), ExitStack() as stack:
-        with Progress() as progress:
+        with ProgressBar() as progress:
             if server is None:
                 progress.stage("Starting the service")
             url = server or stack.enter_context(throwaway_service(progress.tell))
@@ -112,7 +111,7 @@ def carry_out(
         if server:
             click.echo(plain(f"Record: {server.rstrip('/')}/v1/analyses/{record['id']}"), err=as_json)
         if report:
-            with Progress() as progress:
+            with ProgressBar() as progress:
                 progress.stage("Drawing the report")
                 page = client.send("GET", f"/v1/analyses/{record['id']}/report").content
             try:
@@ -122,7 +121,7 @@ def carry_out(
             click.echo(plain(f"Report: {report.resolve()}"), err=as_json)
 
 
-def _submit(client: Client, task: Task, progress: Progress) -> tuple[Json, Json, Json]:
+def _submit(client: Client, task: Task, progress: ProgressBar) -> tuple[Json, Json, Json]:
     progress.stage("Uploading")
     client.json("GET", "/health", attempts=1)
     experiment = client.json("POST", "/v1/experiments", json=task.experiment)
@@ -138,7 +137,7 @@ def _submit(client: Client, task: Task, progress: Progress) -> tuple[Json, Json,
         raise (refused.of_request() if upload else refused.of_file()) from None
 
 
-def _wait(client: Client, job: Json, progress: Progress) -> str:
+def _wait(client: Client, job: Json, progress: ProgressBar) -> str:
     """The id of the job's record."""
     path, began = f"/v1/jobs/{job['id']}", time.monotonic()
     try:

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from typing import Any
 
 import click
 from rich import box
@@ -16,10 +15,8 @@ from outlast.engine import wording
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import HOURS_PER_UNIT, HOURS_PER_YEAR, symbol
 from outlast.engine.schemas.results import LifeEstimate, ResultWarning
-from outlast.service.cli.messages import plain, with_file_flags
+from outlast.service.cli.messages import Json, plain, with_file_flags
 from outlast.service.cli.terminal import console_for
-
-Json = dict[str, Any]
 
 
 def _definition(experiment: Json) -> Definition:
@@ -78,14 +75,10 @@ def print_record(experiment: Json, record: Json, as_json: bool) -> None:
     if not result["life"]:
         _print_sections(console, record, definition)
     if result["parameters"]:
-        rows = [
-            [
-                name,
-                _figure(each["estimate"], 4),
-                "fixed" if each["fixed"] else _span(each["lower"], each["upper"], 4),
-            ]
-            for name, each in result["parameters"].items()
-        ]
+        rows = []
+        for name, each in result["parameters"].items():
+            span = "fixed" if each["fixed"] else _span(each["lower"], each["upper"], 4)
+            rows.append([name, _figure(each["estimate"], 4), span])
         _print_table(console, "Parameters", ["", "estimate", level], rows)
     _print_warnings(result["warnings"])
 

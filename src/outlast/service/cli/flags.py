@@ -10,14 +10,14 @@ import click
 from pydantic import ValidationError
 
 from outlast.engine.experiment.units import symbol
-from outlast.engine.schemas.base import suggestion
+from outlast.engine.refusal import suggestion
 from outlast.files import FileOptions, FileRefusal, Inspection, inspect_file, json_text
 from outlast.files.parsing.headers import parse_header
 from outlast.files.parsing.numbers import parse_number
 from outlast.files.parsing.units import convert_level
-from outlast.service.cli.client import Json, Task
+from outlast.service.cli.client import Task
 from outlast.service.cli.display import print_file_warnings
-from outlast.service.cli.messages import Refused, plain
+from outlast.service.cli.messages import Json, Refused, plain
 
 # The service enforces its own limit, which may have been raised.
 _MOST_ROWS = 10_000_000

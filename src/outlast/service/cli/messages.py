@@ -9,6 +9,8 @@ import click
 
 from outlast.files import FileOptions
 
+Json = dict[str, Any]
+
 _PARAMETER = re.compile(r"`([a-z_]+)(?:=([^`]*))?`")
 _OWN_FLAGS = ("sheet", "time_unit")
 _REQUEST_FLAGS = {

@@ -21,7 +21,7 @@ def console_for(stderr: bool = False) -> Console:
     return console
 
 
-class Progress:
+class ProgressBar:
     """On standard error: a bar in a terminal, and elsewhere a line for each stage and each quarter."""
 
     def __init__(self) -> None:

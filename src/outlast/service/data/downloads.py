@@ -3,11 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.data import LIFETIME_STATUS_NAMES, READING_STATUS_NAMES, Dataset
 from outlast.engine.numerics.arrays import finite
 from outlast.files import Kind, stress_header, write_csv
 from outlast.service.context import Service
-from outlast.service.data import lifetimes, readings
 from outlast.service.data.datasets import load_dataset
 from outlast.service.data.schemas import DownloadQuery, Lifetime, Measurement
 from outlast.service.experiments.operations import get_experiment
@@ -60,7 +59,7 @@ def _readings(data: Dataset, rows: range) -> Iterator[dict[str, Any]]:
             "stress": stress,
             "replicate": int(stored.replicate[row]),
             "batch": stored.batches[owner],
-            "status": readings.STATUS_WORDS[stored.status[row]],
+            "status": READING_STATUS_NAMES[stored.status[row]],
         }
 
 
@@ -71,7 +70,7 @@ def _lifetimes(data: Dataset, rows: range) -> Iterator[dict[str, Any]]:
             "specimen": stored.specimens[row],
             "time": float(stored.time[row]),
             "time_upper": finite(stored.time_upper[row]),
-            "status": lifetimes.STATUS_WORDS[stored.status[row]],
+            "status": LIFETIME_STATUS_NAMES[stored.status[row]],
             "count": int(stored.count[row]),
             "stress": data.definition.condition(stored.stress[row]),
         }

@@ -12,11 +12,10 @@ from pydantic import ValidationError
 
 from outlast.engine.experiment.data import LIFETIME_STATUS, READING_STATUS
 from outlast.engine.experiment.definition import Definition
-from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.base import suggestion
+from outlast.engine.refusal import Refusal, suggestion
 from outlast.files import Kind
+from outlast.files.outcome import LifetimeRows, ReadingRows
 from outlast.service.data.schemas import Lifetime, Measurement
-from outlast.service.data.uploads import LifetimesUpload, ReadingsUpload
 from outlast.service.web.problems import MAX_FAULTS, Problem, as_problem
 from outlast.service.web.validation import DECODER, invalid, invalid_json
 
@@ -28,10 +27,9 @@ _CLOSING = re.compile(rf"\]{_SPACE}(?:\}}{_SPACE}\Z|,{_SPACE}{_NAME})")
 _LONGEST_ROW = 65_536
 
 
-def read_measurements(text: str, definition: Definition, max_rows: int) -> ReadingsUpload:
+def read_measurements(text: str, definition: Definition, max_rows: int) -> ReadingRows:
     columns = _columns(text, "measurements", Measurement, definition, max_rows)
-    return ReadingsUpload(
-        kind="measurements",
+    return ReadingRows(
         specimen=columns["specimen"],
         time=np.array(columns["time"], dtype=np.float64),
         value=np.array(columns["value"], dtype=np.float64),
@@ -42,10 +40,9 @@ def read_measurements(text: str, definition: Definition, max_rows: int) -> Readi
     )
 
 
-def read_lifetimes(text: str, definition: Definition, max_rows: int) -> LifetimesUpload:
+def read_lifetimes(text: str, definition: Definition, max_rows: int) -> LifetimeRows:
     columns = _columns(text, "lifetimes", Lifetime, definition, max_rows)
-    return LifetimesUpload(
-        kind="lifetimes",
+    return LifetimeRows(
         specimen=columns["specimen"],
         time=np.array(columns["time"], dtype=np.float64),
         time_upper=np.array([upper or math.inf for upper in columns["time_upper"]], dtype=np.float64),

@@ -9,14 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, func, select
 
-from outlast.engine.experiment.data import LIFETIME_STATUS, Lifetimes
+from outlast.engine.experiment.data import LIFETIME_STATUS, LIFETIME_STATUS_NAMES, Lifetimes
 from outlast.engine.numerics.arrays import finite
-from outlast.service.data.uploads import Difference, LifetimesUpload, in_parts, repeated_rows
+from outlast.files.outcome import LifetimeRows
+from outlast.service.data.uploads import Difference, fault_at, in_parts, repeated_rows
 from outlast.service.experiments.revisions import Snapshot
 from outlast.service.store.tables import lifetimes
 from outlast.service.web.problems import MAX_FAULTS, Problem
-
-STATUS_WORDS = {code: word for word, code in LIFETIME_STATUS.items()}
 
 
 class Row(NamedTuple):
@@ -47,7 +46,7 @@ def load_lifetimes(connection: Connection, snapshot: Snapshot) -> Lifetimes:
 
 
 def compare(
-    connection: Connection, latest: Snapshot, upload: LifetimesUpload, whole: bool, on_conflict: str
+    connection: Connection, latest: Snapshot, upload: LifetimeRows, whole: bool, on_conflict: str
 ) -> Difference:
     rows = _rows_of(upload, latest.document.stress_names)
     named, unnamed = _split(rows)
@@ -110,13 +109,13 @@ def _split(rows: Iterable[Row]) -> tuple[dict[str, Row], Counter[Row]]:
     return named, unnamed
 
 
-def _rows_of(upload: LifetimesUpload, stress_names: list[str]) -> list[Row]:
+def _rows_of(upload: LifetimeRows, stress_names: list[str]) -> list[Row]:
     return [
         Row(
             specimen=upload.specimen[index],
             time=float(upload.time[index]) + 0.0,
             time_upper=finite(upload.time_upper[index]),
-            status=STATUS_WORDS[upload.status[index]],
+            status=LIFETIME_STATUS_NAMES[upload.status[index]],
             count=int(upload.count[index]),
             stress=json.dumps(dict(zip(stress_names, levels, strict=True))),
         )
@@ -124,9 +123,7 @@ def _rows_of(upload: LifetimesUpload, stress_names: list[str]) -> list[Row]:
     ]
 
 
-def _refuse_clashes(
-    upload: LifetimesUpload, rows: list[Row], others: dict[str, Row], is_stored: bool
-) -> None:
+def _refuse_clashes(upload: LifetimeRows, rows: list[Row], others: dict[str, Row], is_stored: bool) -> None:
     clashes = [
         (index, row, others[row.specimen])
         for index, row in enumerate(rows)
@@ -134,7 +131,7 @@ def _refuse_clashes(
     ]
     ending = "stored. To correct it, add `on_conflict=replace` and a `reason`" if is_stored else "further on"
     faults = [
-        upload.fault(index, "specimen", f"Specimen '{row.specimen}' is {row} here, and {other} {ending}.")
+        fault_at(upload, index, "specimen", f"Specimen '{row.specimen}' is {row} here, and {other} {ending}.")
         for index, row, other in clashes[:MAX_FAULTS]
     ]
     if faults and is_stored:

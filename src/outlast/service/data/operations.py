@@ -6,16 +6,16 @@ import numpy as np
 from sqlalchemy import Connection, insert
 
 from outlast import files
-from outlast.engine.experiment.data import Dataset, Lifetimes
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.unit_checks import check_units, unit_warnings
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.results import ResultWarning
 from outlast.files import FileOptions, Kind
+from outlast.files.outcome import LifetimeRows, ReadingRows, Rows
 from outlast.service.context import Service
 from outlast.service.data import json_rows, lifetimes, readings
 from outlast.service.data.schemas import AppendQuery, UploadQuery, UploadReply
-from outlast.service.data.uploads import Difference, LifetimesUpload, ReadingsUpload, Upload, in_parts
+from outlast.service.data.uploads import Difference, in_parts
 from outlast.service.experiments.revisions import Snapshot, add_revision, lock_latest, read_snapshot
 from outlast.service.experiments.schemas import Counts, Document
 from outlast.service.settings import Settings
@@ -77,12 +77,12 @@ def check_upload(
 def _compare(
     connection: Connection,
     latest: Snapshot,
-    upload: ReadingsUpload | LifetimesUpload,
+    upload: ReadingRows | LifetimeRows,
     whole: bool,
     on_conflict: str,
     settings: Settings,
 ) -> Difference:
-    if isinstance(upload, ReadingsUpload):
+    if isinstance(upload, ReadingRows):
         difference = readings.compare(connection, latest, upload, whole, on_conflict == "replace")
     else:
         difference = lifetimes.compare(connection, latest, upload, whole, on_conflict)
@@ -92,13 +92,12 @@ def _compare(
 
 def _read(
     kind: Kind, content: bytes, definition: Definition, options: FileOptions, settings: Settings
-) -> ReadingsUpload | LifetimesUpload:
+) -> ReadingRows | LifetimeRows:
     most = settings.max_readings if kind == "measurements" else settings.max_specimens
     text = files.json_text(content, options.encoding)
-    if text is None and kind == "measurements":
-        return ReadingsUpload(kind=kind, **vars(files.read_measurements(content, definition, options, most)))
     if text is None:
-        return LifetimesUpload(kind=kind, **vars(files.read_lifetimes(content, definition, options, most)))
+        read_file = files.read_measurements if kind == "measurements" else files.read_lifetimes
+        return read_file(content, definition, options, most)
     for name, default in FileOptions():
         if name != "encoding" and getattr(options, name) != default:
             detail = f"`{name}` is for files, and would do nothing to JSON. Leave it out."
@@ -113,7 +112,7 @@ def _check_same_units(read_in: Definition, latest: Definition) -> None:
         raise Problem(409, "revision_changed", detail)
 
 
-def _reply(snapshot: Snapshot, upload: Upload, difference: Difference, dry_run: bool) -> UploadReply:
+def _reply(snapshot: Snapshot, upload: Rows, difference: Difference, dry_run: bool) -> UploadReply:
     return UploadReply(
         revision=snapshot.revision,
         added=difference.added,
@@ -127,17 +126,16 @@ def _reply(snapshot: Snapshot, upload: Upload, difference: Difference, dry_run: 
     )
 
 
-def _unit_warnings(definition: Definition, upload: Upload) -> list[ResultWarning]:
+def _unit_warnings(definition: Definition, upload: Rows) -> list[ResultWarning]:
     """What an analysis will say of these stress levels, while the person who knows them is here."""
     if not upload.stress.size:
         return []
     extremes = np.array([upload.stress.min(axis=0), upload.stress.max(axis=0)])
-    data = Dataset.of(definition, lifetimes=Lifetimes.from_rows([1.0, 1.0], extremes))
     try:
-        check_units(data, definition.levels(definition.use_condition, "use_condition")[None, :])
+        check_units(definition, extremes, definition.use_levels[None, :])
     except Refusal as refusal:
         return [ResultWarning(code="suspicious_unit", message=refusal.detail)]
-    return unit_warnings(data)
+    return unit_warnings(definition, extremes)
 
 
 def _check_limits(counts: Counts, before: Counts, settings: Settings, kind: Kind) -> None:

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
-from outlast.engine.experiment.data import READING_STATUS, Readings
+from outlast.engine.experiment.data import READING_STATUS_NAMES, Readings, stress_changes
 from outlast.engine.numerics.arrays import Flags, Floats, Integers
-from outlast.service.data.uploads import Difference, ReadingsUpload, in_parts, repeated_rows
+from outlast.files.outcome import ReadingRows
+from outlast.service.data.uploads import Difference, fault_at, in_parts, repeated_rows
 from outlast.service.experiments.revisions import Snapshot
 from outlast.service.store.tables import readings
 from outlast.service.web.problems import MAX_FAULTS, Problem
@@ -20,11 +21,9 @@ from outlast.service.web.problems import MAX_FAULTS, Problem
 PACKED = np.dtype([("time", "<f8"), ("value", "<f8"), ("replicate", "<i4"), ("status", "i1")])
 """One stored reading: 21 bytes, little-endian. Every release must go on reading this."""
 
-STATUS_WORDS = {code: word for word, code in READING_STATUS.items()}
-
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class PackedReadings:
     """Specimens and their readings. `owner` is the position in `specimens` of each of `packed`."""
 
     specimens: list[str]
@@ -51,7 +50,7 @@ def load_readings(connection: Connection, snapshot: Snapshot) -> Readings:
     )
 
 
-def arrange(upload: ReadingsUpload, stress_names: list[str]) -> tuple[Series, Integers]:
+def arrange(upload: ReadingRows, stress_names: list[str]) -> tuple[PackedReadings, Integers]:
     """The upload sorted and without repeats, and the index in it of each reading that is left."""
     specimens = sorted(set(upload.specimen))
     position = {name: index for index, name in enumerate(specimens)}
@@ -69,22 +68,20 @@ def arrange(upload: ReadingsUpload, stress_names: list[str]) -> tuple[Series, In
             _check_batch(upload, index, batch, batches[owner[index]])
     order, is_repeat = _sorted(owner, packed)
     if (clashes := np.flatnonzero(is_repeat & (packed[order] != packed[np.roll(order, 1)]))).size:
-        faults = [
-            upload.fault(
-                index, "value", f"{_clash(upload, index, packed[before])} earlier in this upload. {_TIP}"
-            )
-            for index, before in zip(order[clashes[:MAX_FAULTS]], order[clashes - 1], strict=False)
-        ]
+        faults = []
+        for index, before in zip(order[clashes[:MAX_FAULTS]], order[clashes - 1], strict=False):
+            message = f"{_clash(upload, index, packed[before])} earlier in this upload. {_TIP}"
+            faults.append(fault_at(upload, index, "value", message))
         raise Problem.of(422, "duplicate_reading", faults, clashes.size)
     kept = order[~is_repeat]
-    return Series(specimens, stress, batches, owner[kept], packed[kept]), kept
+    return PackedReadings(specimens, stress, batches, owner[kept], packed[kept]), kept
 
 
 _TIP = "If both are right, give each its own `replicate`."
 
 
 def compare(
-    connection: Connection, latest: Snapshot, upload: ReadingsUpload, whole: bool, may_replace: bool
+    connection: Connection, latest: Snapshot, upload: ReadingRows, whole: bool, may_replace: bool
 ) -> Difference:
     """Only the specimens that the upload names are read, so a small one is cheap in any experiment."""
     stress_names = latest.document.stress_names
@@ -110,10 +107,10 @@ def compare(
         advice = (
             "To correct it, add `on_conflict=replace` and a `reason`; to keep both, number the `replicate`."
         )
-        faults = [
-            upload.fault(source[row], "value", f"{_clash(upload, source[row], stored[row])} stored. {advice}")
-            for row in conflicts[:MAX_FAULTS]
-        ]
+        faults = []
+        for row in conflicts[:MAX_FAULTS]:
+            message = f"{_clash(upload, source[row], stored[row])} stored. {advice}"
+            faults.append(fault_at(upload, source[row], "value", message))
         raise Problem.of(409, "conflicting_data", faults, conflicts.size)
     added, before = int((~is_stored).sum()), latest.counts
     if whole:
@@ -136,7 +133,7 @@ def compare(
     )
 
 
-def _stored(connection: Connection, snapshot: Snapshot, specimens: Sequence[str] | None) -> Series:
+def _stored(connection: Connection, snapshot: Snapshot, specimens: Sequence[str] | None) -> PackedReadings:
     """The readings of these specimens, or of all, with a later one after any that it replaces."""
     wanted = select(
         readings.c.specimen, readings.c.revision, readings.c.stress, readings.c.batch, readings.c.packed
@@ -144,11 +141,9 @@ def _stored(connection: Connection, snapshot: Snapshot, specimens: Sequence[str]
         readings.c.experiment_id == snapshot.experiment_id,
         readings.c.revision.between(snapshot.readings_since, snapshot.revision),
     )
-    parts = (
-        [wanted]
-        if specimens is None
-        else [wanted.where(readings.c.specimen.in_(each)) for each in in_parts(specimens)]
-    )
+    parts = [wanted]
+    if specimens is not None:
+        parts = [wanted.where(readings.c.specimen.in_(each)) for each in in_parts(specimens)]
     # Sorted here, because a database orders text by its own locale.
     rows = sorted(tuple(row) for part in parts for row in connection.execute(part))
     facts = {specimen: (stress, batch) for specimen, _, stress, batch, _ in rows}
@@ -157,7 +152,7 @@ def _stored(connection: Connection, snapshot: Snapshot, specimens: Sequence[str]
     levels = {
         text: [json.loads(text)[name] for name in names] for text in {text for text, _ in facts.values()}
     }
-    return Series(
+    return PackedReadings(
         specimens=list(facts),
         stress=np.array([levels[text] for text, _ in facts.values()]).reshape(len(facts), len(names)),
         batches=[batch for _, batch in facts.values()],
@@ -178,7 +173,7 @@ def _sorted(owner: Integers, packed: NDArray[Any]) -> tuple[Integers, Flags]:
     return order, is_repeat
 
 
-def _counterparts(new: Series, owner: Integers, packed: NDArray[Any]) -> tuple[Flags, NDArray[Any]]:
+def _counterparts(new: PackedReadings, owner: Integers, packed: NDArray[Any]) -> tuple[Flags, NDArray[Any]]:
     """For each new reading, whether one of its specimen, time and replicate is stored, and that one."""
     times = new.packed["time"]
     near = (packed["time"] >= times.min(initial=np.inf)) & (packed["time"] <= times.max(initial=0))
@@ -188,7 +183,7 @@ def _counterparts(new: Series, owner: Integers, packed: NDArray[Any]) -> tuple[F
     return is_repeat[places], both[order[places - 1]]
 
 
-def _table_rows(series: Series, keep: Flags, stress_names: list[str]) -> list[dict[str, Any]]:
+def _table_rows(series: PackedReadings, keep: Flags, stress_names: list[str]) -> list[dict[str, Any]]:
     owner, packed = series.owner[keep], series.packed[keep]
     starts = np.searchsorted(owner, np.arange(len(series.specimens) + 1)).tolist()
     return [
@@ -203,11 +198,11 @@ def _table_rows(series: Series, keep: Flags, stress_names: list[str]) -> list[di
     ]
 
 
-def _check_stress(upload: ReadingsUpload, indexes: Integers, usual: Floats, names: list[str]) -> None:
-    # Levels converted from another unit carry rounding.
-    changes = np.argwhere(~np.isclose(upload.stress[indexes], usual, rtol=1e-12, atol=0))
+def _check_stress(upload: ReadingRows, indexes: Integers, usual: Floats, names: list[str]) -> None:
+    changes = np.argwhere(stress_changes(upload.stress[indexes], usual))
     faults = [
-        upload.fault(
+        fault_at(
+            upload,
             indexes[row],
             f"stress.{names[column]}",
             f"Specimen '{upload.specimen[indexes[row]]}' has {names[column]} "
@@ -220,19 +215,19 @@ def _check_stress(upload: ReadingsUpload, indexes: Integers, usual: Floats, name
         raise Problem.of(422, "stress_changes", faults, len(changes))
 
 
-def _check_batch(upload: ReadingsUpload, index: int, batch: str | None, usual: str | None) -> None:
+def _check_batch(upload: ReadingRows, index: int, batch: str | None, usual: str | None) -> None:
     if batch != usual:
         before = "none" if usual is None else f"'{usual}'"
         message = (
             f"Specimen '{upload.specimen[index]}' is in batch '{batch}' here and in {before} before. "
             "A specimen stays in one batch: PUT all readings to correct stored ones."
         )
-        raise Problem.of(422, "batch_changes", [upload.fault(index, "batch", message)])
+        raise Problem.of(422, "batch_changes", [fault_at(upload, index, "batch", message)])
 
 
-def _clash(upload: ReadingsUpload, index: int, other: Any) -> str:
+def _clash(upload: ReadingRows, index: int, other: Any) -> str:
     def words(value: float, status: int) -> str:
-        return f"{STATUS_WORDS[status]} {value:.15g}".removeprefix("exact ")
+        return f"{READING_STATUS_NAMES[status]} {value:.15g}".removeprefix("exact ")
 
     here, there = words(upload.value[index], upload.status[index]), words(other["value"], other["status"])
     return (

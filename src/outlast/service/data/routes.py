@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
@@ -18,25 +19,16 @@ from outlast.service.data.schemas import (
     UploadReply,
 )
 from outlast.service.keys.access import Caller
+from outlast.service.web import routing
 from outlast.service.web.bodies import uploaded
 from outlast.service.web.idempotency import once
-from outlast.service.web.routing import (
-    CSV_CONTENT,
-    ExperimentId,
-    IdempotencyKey,
-    ServiceDep,
-    Writer,
-    api_router,
-    csv_response,
-    receipt_for,
-)
 from outlast.service.web.state import state_of
 
-router = api_router("Data")
+router = routing.api_router("Data")
 
 
 _DRY_RUN: dict[int | str, dict[str, Any]] = {200: {"model": UploadReply, "description": "A dry run."}}
-_OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": CSV_CONTENT}}
+_OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": routing.CSV_CONTENT}}
 _MEASUREMENTS_PATH = "/v1/experiments/{experiment_id}/measurements"
 _LIFETIMES_PATH = "/v1/experiments/{experiment_id}/lifetimes"
 
@@ -47,12 +39,12 @@ Downloading = Annotated[DownloadQuery, Query()]
 
 @router.post(_MEASUREMENTS_PATH, status_code=201, responses=_DRY_RUN, openapi_extra=openapi.MEASUREMENTS)
 async def add_measurements(
-    experiment_id: ExperimentId,
+    experiment_id: routing.ExperimentId,
     query: Appending,
     request: Request,
     response: Response,
-    caller: Writer,
-    key: IdempotencyKey = None,
+    caller: routing.Writer,
+    key: routing.IdempotencyKey = None,
 ) -> UploadReply:
     """Add readings, as JSON or as a file. A reading that is sent again unchanged is no change."""
     response.status_code = 200 if query.dry_run else 201
@@ -61,7 +53,7 @@ async def add_measurements(
 
 @router.put(_MEASUREMENTS_PATH, openapi_extra=openapi.MEASUREMENTS)
 async def replace_measurements(
-    experiment_id: ExperimentId, query: Replacing, request: Request, caller: Writer
+    experiment_id: routing.ExperimentId, query: Replacing, request: Request, caller: routing.Writer
 ) -> UploadReply:
     """Replace all readings. Earlier revisions keep theirs."""
     return await _upload(request, experiment_id, "measurements", query, caller, None)
@@ -69,7 +61,7 @@ async def replace_measurements(
 
 @router.get(_MEASUREMENTS_PATH, response_model=MeasurementPage, responses=_OR_CSV)
 def list_measurements(
-    experiment_id: ExperimentId, query: Downloading, request: Request, service: ServiceDep
+    experiment_id: routing.ExperimentId, query: Downloading, request: Request, service: routing.ServiceDep
 ) -> Response:
     """The readings of any revision, as JSON or CSV."""
     return _download(service, request, experiment_id, "measurements", query)
@@ -77,12 +69,12 @@ def list_measurements(
 
 @router.post(_LIFETIMES_PATH, status_code=201, responses=_DRY_RUN, openapi_extra=openapi.LIFETIMES)
 async def add_lifetimes(
-    experiment_id: ExperimentId,
+    experiment_id: routing.ExperimentId,
     query: Appending,
     request: Request,
     response: Response,
-    caller: Writer,
-    key: IdempotencyKey = None,
+    caller: routing.Writer,
+    key: routing.IdempotencyKey = None,
 ) -> UploadReply:
     """Add lifetimes, as JSON or as a file. A file that is sent twice does not double the sample."""
     response.status_code = 200 if query.dry_run else 201
@@ -91,7 +83,7 @@ async def add_lifetimes(
 
 @router.put(_LIFETIMES_PATH, openapi_extra=openapi.LIFETIMES)
 async def replace_lifetimes(
-    experiment_id: ExperimentId, query: Replacing, request: Request, caller: Writer
+    experiment_id: routing.ExperimentId, query: Replacing, request: Request, caller: routing.Writer
 ) -> UploadReply:
     """Replace all lifetimes. Earlier revisions keep theirs."""
     return await _upload(request, experiment_id, "lifetimes", query, caller, None)
@@ -99,7 +91,7 @@ async def replace_lifetimes(
 
 @router.get(_LIFETIMES_PATH, response_model=LifetimePage, responses=_OR_CSV)
 def list_lifetimes(
-    experiment_id: ExperimentId, query: Downloading, request: Request, service: ServiceDep
+    experiment_id: routing.ExperimentId, query: Downloading, request: Request, service: routing.ServiceDep
 ) -> Response:
     """The lifetimes of any revision, as JSON or CSV."""
     return _download(service, request, experiment_id, "lifetimes", query)
@@ -111,13 +103,9 @@ async def _upload(
     service = state_of(request).service
 
     def store(content: bytes) -> UploadReply:
-        receipt = None if query.dry_run else receipt_for(request, caller, key, content)
-        return once(
-            service.database,
-            receipt,
-            UploadReply,
-            lambda: upload_data(service, experiment_id, kind, content, query, caller.name, receipt),
-        )
+        receipt = None if query.dry_run else routing.receipt_for(request, caller, key, content)
+        upload = partial(upload_data, service, experiment_id, kind, content, query, caller.name, receipt)
+        return once(service.database, receipt, UploadReply, upload)
 
     async with uploaded(request) as content:
         return await run_in_threadpool(store, content)
@@ -127,5 +115,5 @@ def _download(
     service: Service, request: Request, experiment_id: str, kind: Kind, query: DownloadQuery
 ) -> Response:
     if query.format == "csv" or (query.format is None and "text/csv" in request.headers.get("accept", "")):
-        return csv_response(data_csv(service, experiment_id, kind, query.revision), kind)
+        return routing.csv_response(data_csv(service, experiment_id, kind, query.revision), kind)
     return Response(to_json(data_page(service, experiment_id, kind, query)), media_type="application/json")

@@ -9,6 +9,7 @@ from sqlalchemy import insert, select
 from sqlalchemy.exc import IntegrityError
 
 from outlast.service.context import Service
+from outlast.service.experiments import schemas
 from outlast.service.experiments.checks import check_definition, check_keeps_meaning
 from outlast.service.experiments.revisions import (
     IS_LATEST,
@@ -17,18 +18,6 @@ from outlast.service.experiments.revisions import (
     add_revision,
     lock_latest,
     read_snapshot,
-)
-from outlast.service.experiments.schemas import (
-    Counts,
-    Document,
-    Experiment,
-    ExperimentPage,
-    ExperimentPatch,
-    ExperimentsQuery,
-    NewExperiment,
-    PatchQuery,
-    Revision,
-    RevisionPage,
 )
 from outlast.service.ids import new_id
 from outlast.service.store.tables import experiments, now, revisions
@@ -39,11 +28,13 @@ from outlast.service.web.validation import invalid
 
 
 def create_experiment(
-    service: Service, fields: NewExperiment, author: str | None, receipt: Receipt | None = None
-) -> Experiment:
+    service: Service, fields: schemas.NewExperiment, author: str | None, receipt: Receipt | None = None
+) -> schemas.Experiment:
     check_definition(fields, service.settings)
     moment = now()
-    first = Snapshot(new_id("exp"), 1, Document(**dict(fields)), Counts(), 1, 1, moment, moment)
+    first = Snapshot(
+        new_id("exp"), 1, schemas.Document(**dict(fields)), schemas.Counts(), 1, 1, moment, moment
+    )
     with _unique_external_id(service, fields.external_id), service.database.write() as connection:
         row = {"id": first.experiment_id, "archived": False, "revision": 1, "versions": 0}
         connection.execute(insert(experiments), {**row, "created_at": moment})
@@ -51,29 +42,31 @@ def create_experiment(
         return keep(connection, receipt, first.as_experiment())
 
 
-def get_experiment(service: Service, experiment_id: str, revision: int | None = None) -> Experiment:
+def get_experiment(service: Service, experiment_id: str, revision: int | None = None) -> schemas.Experiment:
     with service.database.read() as connection:
         return read_snapshot(connection, experiment_id, revision).as_experiment()
 
 
-def list_experiments(service: Service, query: ExperimentsQuery) -> ExperimentPage:
+def list_experiments(service: Service, query: schemas.ExperimentsQuery) -> schemas.ExperimentPage:
     if query.external_id is None:
         wanted = experiments.c.archived == query.archived
     else:
         wanted = experiments.c.external_id == query.external_id
     with service.database.read() as connection:
         rows, cursor = read_page(connection, SNAPSHOTS.where(IS_LATEST, wanted), experiments.c.number, query)
-    return ExperimentPage(items=[Snapshot.of(row).as_experiment() for row in rows], next_cursor=cursor)
+    return schemas.ExperimentPage(
+        items=[Snapshot.of(row).as_experiment() for row in rows], next_cursor=cursor
+    )
 
 
 def update_experiment(
     service: Service,
     experiment_id: str,
-    patch: ExperimentPatch,
-    query: PatchQuery,
+    patch: schemas.ExperimentPatch,
+    query: schemas.PatchQuery,
     author: str | None,
     expected_revisions: Collection[str] | None = None,
-) -> Experiment:
+) -> schemas.Experiment:
     """A patch that changes nothing makes no revision."""
     with _unique_external_id(service, patch.external_id), service.database.write() as connection:
         latest = lock_latest(connection, experiment_id)
@@ -81,7 +74,7 @@ def update_experiment(
             detail = f"The experiment has changed: it is at revision {latest.revision}. Read it again."
             raise Problem(412, "revision_changed", detail, field="If-Match")
         old, new = latest.document, _patched(latest.document, patch)
-        changed = [name for name in Document.model_fields if _differs(name, old, new)]
+        changed = [name for name in schemas.Document.model_fields if _differs(name, old, new)]
         if not changed:
             return latest.as_experiment()
         check_keeps_meaning(old, new, latest.counts, query.reinterpret)
@@ -93,28 +86,29 @@ def update_experiment(
         return following.as_experiment()
 
 
-def list_revisions(service: Service, experiment_id: str, query: PageQuery) -> RevisionPage:
+def list_revisions(service: Service, experiment_id: str, query: PageQuery) -> schemas.RevisionPage:
     with service.database.read() as connection:
         read_snapshot(connection, experiment_id)
         wanted = select(revisions).where(revisions.c.experiment_id == experiment_id)
         rows, cursor = read_page(connection, wanted, revisions.c.revision, query)
     items = [
-        Revision.model_validate({**row, "counts": Counts.model_validate_json(row["counts"])}) for row in rows
+        schemas.Revision.model_validate({**row, "counts": schemas.Counts.model_validate_json(row["counts"])})
+        for row in rows
     ]
-    return RevisionPage(items=items, next_cursor=cursor)
+    return schemas.RevisionPage(items=items, next_cursor=cursor)
 
 
-def _patched(document: Document, patch: ExperimentPatch) -> Document:
+def _patched(document: schemas.Document, patch: schemas.ExperimentPatch) -> schemas.Document:
     given = {name: getattr(patch, name) for name in patch.model_fields_set}
     if given.get("metadata", {}) is None:
         given["metadata"] = {}
     try:
-        return Document(**{**dict(document), **given})
+        return schemas.Document(**{**dict(document), **given})
     except ValidationError as error:
         raise invalid(error.errors()) from None
 
 
-def _differs(name: str, old: Document, new: Document) -> bool:
+def _differs(name: str, old: schemas.Document, new: schemas.Document) -> bool:
     if name == "metadata":
         # Python takes 1 and true for equal, and JSON does not.
         return old.model_dump_json(include={name}) != new.model_dump_json(include={name})
@@ -128,6 +122,6 @@ def _unique_external_id(service: Service, external_id: str | None) -> Iterator[N
     except IntegrityError:
         if external_id is None:
             raise
-        holders = list_experiments(service, ExperimentsQuery(external_id=external_id)).items
+        holders = list_experiments(service, schemas.ExperimentsQuery(external_id=external_id)).items
         detail = f"The external id '{external_id}' is taken, by {holders[0].id if holders else 'another'}."
         raise Problem(409, "external_id_taken", detail, field="external_id") from None

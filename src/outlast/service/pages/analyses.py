@@ -8,9 +8,10 @@ from starlette.datastructures import FormData
 
 from outlast.engine.analysis import Context
 from outlast.engine.refusal import Refusal
+from outlast.engine.schemas.records import Record
 from outlast.reports.report import compact_json, report_body
 from outlast.service.analyses import records, reopening, submission
-from outlast.service.analyses.schemas import Record, RecordsQuery
+from outlast.service.analyses.schemas import RecordsQuery
 from outlast.service.context import Service
 from outlast.service.data.datasets import load_dataset
 from outlast.service.experiments.operations import get_experiment

@@ -17,10 +17,15 @@ from outlast.service.web.problems import Problem
 from outlast.service.web.validation import invalid
 
 Model = TypeVar("Model", bound=BaseModel)
-Kind = Literal[
+ControlKind = Literal[
     "text", "number", "integer", "percent", "numbers", "percents", "lines", "choice", "choices", "tick"
 ]
-_KINDS: dict[str, Kind] = {"string": "text", "number": "number", "integer": "integer", "boolean": "tick"}
+_KINDS: dict[str, ControlKind] = {
+    "string": "text",
+    "number": "number",
+    "integer": "integer",
+    "boolean": "tick",
+}
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Control:
 
     place: tuple[str, ...]
     label: str
-    kind: Kind = "text"
+    kind: ControlKind = "text"
     help: str = ""
     choices: Mapping[str, str] = field(default_factory=dict)
     initial: str = ""
@@ -105,7 +110,7 @@ def controls_of(model: type[BaseModel], prefix: str = "") -> list[Control]:
     controls = []
     for name, raw in schema["properties"].items():
         each, required = resolved(raw), name in schema.get("required", [])
-        kind: Kind | None = "choice" if "enum" in each else _KINDS.get(each.get("type", ""))
+        kind: ControlKind | None = "choice" if "enum" in each else _KINDS.get(each.get("type", ""))
         if each.get("items", {}).get("type") == "string":
             kind = "lines"
         if kind and "const" not in each:

@@ -13,8 +13,8 @@ from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.methods import METHODS
 from outlast.engine.refusal import Refusal
+from outlast.engine.schemas.records import Record
 from outlast.engine.schemas.requests import AnalysisRequest
-from outlast.service.analyses.schemas import Record
 from outlast.service.analyses.submission import parse_request
 from outlast.service.pages.controls import Control, controls_of, fields_of, text_of
 from outlast.service.pages.definition_form import condition_controls

@@ -2,7 +2,8 @@ from typing import Annotated, Any
 
 from fastapi import Path, Response
 
-from outlast.engine.schemas.base import Output, suggestion
+from outlast.engine.refusal import suggestion
+from outlast.engine.schemas.base import Output
 from outlast.reports.report import POLICY, report_page
 from outlast.reports.svg import chart_svg
 from outlast.service.analyses.records import get_record

@@ -6,33 +6,26 @@ from fastapi import Query
 
 from outlast.engine.standards.optical_discs.ecma_396 import standard
 from outlast.engine.standards.optical_discs.ecma_396.standard import PlanCell, PlanName, Storage
-from outlast.service.standards.schemas import (
-    PlanQuery,
-    RampStep,
-    StandardCell,
-    StandardPlan,
-    StandardPlanPage,
-    StepName,
-)
+from outlast.service.standards import schemas
 from outlast.service.web.routing import api_router
 
 router = api_router("Standards")
 
 
 @router.get("/v1/standards/ecma-396/plans")
-async def list_ecma_396_plans(query: Annotated[PlanQuery, Query()]) -> StandardPlanPage:
+async def list_ecma_396_plans(query: Annotated[schemas.PlanQuery, Query()]) -> schemas.StandardPlanPage:
     """The cells, reading times and chamber programme of each plan, worked out for the lab's own room."""
     plans = [
         _plan(storage, name, query)
         for storage, name in standard.PLANS
         if query.storage in (None, storage) and query.plan in (None, name)
     ]
-    return StandardPlanPage(items=plans, next_cursor=None)
+    return schemas.StandardPlanPage(items=plans, next_cursor=None)
 
 
-def _plan(storage: Storage, name: PlanName, room: PlanQuery) -> StandardPlan:
+def _plan(storage: Storage, name: PlanName, room: schemas.PlanQuery) -> schemas.StandardPlan:
     cells = standard.PLANS[storage, name]
-    return StandardPlan(
+    return schemas.StandardPlan(
         standard=f"{standard.NUMBER}, {standard.EDITION}",
         storage=storage,
         storage_condition=dict(zip(("temperature", "humidity"), standard.STORAGE[storage], strict=True)),
@@ -46,10 +39,10 @@ def _plan(storage: Storage, name: PlanName, room: PlanQuery) -> StandardPlan:
     )
 
 
-def _cell(cell: PlanCell, room: PlanQuery) -> StandardCell:
+def _cell(cell: PlanCell, room: schemas.PlanQuery) -> schemas.StandardCell:
     intermediate = round(cell.intermediate_humidity_for(room.ambient_temperature, room.ambient_humidity), 2)
     intervals = round(cell.least_total / cell.longest_interval)
-    return StandardCell(
+    return schemas.StandardCell(
         temperature=cell.celsius,
         humidity=cell.humidity,
         specimens=cell.discs,
@@ -69,6 +62,10 @@ def _cell(cell: PlanCell, room: PlanQuery) -> StandardCell:
     )
 
 
-def _step(step: StepName, celsius: float, humidity: float, hold: float | None = None) -> RampStep:
+def _step(
+    step: schemas.StepName, celsius: float, humidity: float, hold: float | None = None
+) -> schemas.RampStep:
     hours, tolerance = (standard.RAMP_HOURS, standard.RAMP_TOLERANCE) if hold is None else (hold, None)
-    return RampStep(step=step, temperature=celsius, humidity=humidity, hours=hours, tolerance_hours=tolerance)
+    return schemas.RampStep(
+        step=step, temperature=celsius, humidity=humidity, hours=hours, tolerance_hours=tolerance
+    )

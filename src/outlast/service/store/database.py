@@ -8,18 +8,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, Literal
 
-from sqlalchemy import (
-    URL,
-    Connection,
-    Double,
-    create_engine,
-    event,
-    exc,
-    func,
-    literal_column,
-    make_url,
-    select,
-)
+import sqlalchemy as sa
 
 from outlast.service.settings import Settings
 from outlast.service.web.problems import SetupError, Unavailable
@@ -34,11 +23,11 @@ _RETRY = {"Retry-After": "5"}
 
 
 class Database:
-    def __init__(self, url: URL, lease_seconds: float = 30) -> None:
+    def __init__(self, url: sa.URL, lease_seconds: float = 30) -> None:
         self.url = url
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self._lease_seconds = lease_seconds
-        self.engine = create_engine(
+        self.engine = sa.create_engine(
             url,
             # A read is then one round trip. `write` begins its transaction itself.
             isolation_level="AUTOCOMMIT",
@@ -49,14 +38,14 @@ class Database:
             hide_parameters=True,
             connect_args={"timeout": _BUSY_SECONDS} if self.is_sqlite else _patience(url),
         )
-        event.listen(self.engine, "connect", self._set_up)
+        sa.event.listen(self.engine, "connect", self._set_up)
         # SQLite makes a writer wait by sleeping and trying again. A lock hands over at once.
         self._writer: AbstractContextManager[Any] = threading.Lock() if self.is_sqlite else nullcontext()
-        self.clock = literal_column(
+        self.clock = sa.literal_column(
             "((julianday('now') - 2440587.5) * 86400.0)"
             if self.is_sqlite
             else "CAST(EXTRACT(epoch FROM clock_timestamp()) AS double precision)",
-            Double,
+            sa.Double,
         )
         """Seconds since 1970 by the database's clock, on which all machines agree."""
 
@@ -72,30 +61,30 @@ class Database:
 
     @staticmethod
     def in_file(path: Path) -> "Database":
-        return Database(URL.create("sqlite", database=str(path.resolve())))
+        return Database(sa.URL.create("sqlite", database=str(path.resolve())))
 
     def __str__(self) -> str:
         return str(self.url.database if self.is_sqlite else self.url.set(drivername="postgresql", query={}))
 
     @contextmanager
-    def read(self) -> Iterator[Connection]:
+    def read(self) -> Iterator[sa.Connection]:
         """Each statement sees what was committed before it began."""
         with _translated(), self.engine.connect() as connection:
             yield connection
 
     @contextmanager
-    def write(self) -> Iterator[Connection]:
+    def write(self) -> Iterator[sa.Connection]:
         """One transaction, which is on disk when the block ends."""
         with self._writer, _translated(), self.engine.begin() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE" if self.is_sqlite else _BEGIN)
             yield connection
 
-    def take_turns(self, connection: Connection, name: Literal["outlast", "queue"]) -> None:
+    def take_turns(self, connection: sa.Connection, name: Literal["outlast", "queue"]) -> None:
         """Keep others who name the same lock waiting until this transaction ends. SQLite's all do."""
         if not self.is_sqlite:
-            connection.execute(select(func.pg_advisory_xact_lock(int.from_bytes(name.encode()))))
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(int.from_bytes(name.encode()))))
 
-    def keep_to_index_order(self, connection: Connection) -> None:
+    def keep_to_index_order(self, connection: sa.Connection) -> None:
         """PostgreSQL's statistics lag behind a queue, so it would sort all rows to find the first."""
         if not self.is_sqlite:
             connection.exec_driver_sql("SET LOCAL enable_sort = off")
@@ -122,11 +111,11 @@ class Database:
             connection.commit()
 
 
-def _checked(given: str) -> URL:
+def _checked(given: str) -> sa.URL:
     try:
-        url = make_url(given)
-    except (exc.ArgumentError, ValueError):
-        url = URL.create("unreadable")
+        url = sa.make_url(given)
+    except (sa.exc.ArgumentError, ValueError):
+        url = sa.URL.create("unreadable")
     if url.get_backend_name() in ("postgres", "postgresql"):
         return url.set(drivername="postgresql+psycopg")
     if url.drivername == "sqlite" and url.database not in (None, "", ":memory:"):
@@ -134,7 +123,7 @@ def _checked(given: str) -> URL:
     raise SetupError("OUTLAST_DATABASE_URL must be postgresql://user:password@host/name or sqlite:///file.")
 
 
-def _patience(url: URL) -> dict[str, int]:
+def _patience(url: sa.URL) -> dict[str, int]:
     """Limits that turn a server that has gone silent into an error, unless the URL sets its own."""
     limits = {"connect_timeout": 3, "tcp_user_timeout": 15_000, "keepalives_idle": 10}
     return {name: limit for name, limit in limits.items() if name not in url.query}
@@ -150,8 +139,8 @@ def _wal_is_safe() -> bool:
 def _translated() -> Iterator[None]:
     try:
         yield
-    except (exc.DBAPIError, exc.TimeoutError) as error:
-        passing = isinstance(error, exc.OperationalError | exc.InterfaceError | exc.TimeoutError)
+    except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
+        passing = isinstance(error, sa.exc.OperationalError | sa.exc.InterfaceError | sa.exc.TimeoutError)
         if not passing and not getattr(error, "connection_invalidated", False):
             raise
         cause = getattr(error, "orig", error)

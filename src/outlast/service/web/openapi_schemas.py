@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-Json = dict[str, Any]
+_Json = dict[str, Any]
 
 SCHEMAS = "#/components/schemas/"
 _INT32 = 2**31 - 1
@@ -13,7 +13,7 @@ _CONDITION_FIELDS = ("condition", "conditions", "storage_condition", "stress", "
 _BOUNDS = ("minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum")
 
 
-def mended(document: Json) -> Json:
+def mended(document: _Json) -> _Json:
     document = _with_one_schema_per_model(document)
     schemas = document["components"]["schemas"]
     _name_bodies(document["paths"], schemas)
@@ -27,17 +27,17 @@ def mended(document: Json) -> Json:
     return document
 
 
-def _with_one_schema_per_model(document: Json) -> Json:
+def _with_one_schema_per_model(document: _Json) -> _Json:
     """A record's `request` can be posted again, so the schema of what is sent describes both."""
     schemas = document["components"]["schemas"]
     document["components"]["schemas"] = {
         name.removesuffix("-Input"): schema for name, schema in schemas.items() if "-Output" not in name
     }
-    merged: Json = json.loads(re.sub(rf'("{SCHEMAS}\w+)-(Input|Output)"', r'\1"', json.dumps(document)))
+    merged: _Json = json.loads(re.sub(rf'("{SCHEMAS}\w+)-(Input|Output)"', r'\1"', json.dumps(document)))
     return merged
 
 
-def _name_bodies(paths: Json, schemas: Json) -> None:
+def _name_bodies(paths: _Json, schemas: _Json) -> None:
     """Generators would otherwise make a class for each route that takes the same body."""
     for operation in (operation for methods in paths.values() for operation in methods.values()):
         for content in operation.get("requestBody", {}).get("content", {}).values():
@@ -45,7 +45,7 @@ def _name_bodies(paths: Json, schemas: Json) -> None:
                 schemas[schema["title"]], content["schema"] = schema, {"$ref": SCHEMAS + schema["title"]}
 
 
-def _name_conditions(schemas: Json) -> None:
+def _name_conditions(schemas: _Json) -> None:
     """With one type for stress levels, a client can send back a condition that it has read."""
     levels = {"type": "object", "additionalProperties": {"type": "number"}}
     fields = [
@@ -63,7 +63,7 @@ def _name_conditions(schemas: Json) -> None:
     schemas["Condition"] = {"title": "Condition", "description": words, **levels}
 
 
-def _discriminate(union: Json, schemas: Json) -> None:
+def _discriminate(union: _Json, schemas: _Json) -> None:
     """Members must state their tag, or `{}` would match them all. Only the first request need not."""
     members = {each["$ref"]: schemas[each["$ref"].removeprefix(SCHEMAS)] for each in union["oneOf"]}
     tagged = list(members.values())
@@ -75,7 +75,7 @@ def _discriminate(union: Json, schemas: Json) -> None:
         schema["required"] = list(dict.fromkeys([tag, *schema.get("required", [])]))
 
 
-def _size_number(schema: Json) -> None:
+def _size_number(schema: _Json) -> None:
     """Without a format, some generators choose 32 bits, and lose digits of a life or a seed."""
     if schema["type"] == "number":
         schema["format"] = "double"
@@ -84,7 +84,7 @@ def _size_number(schema: Json) -> None:
     schema["format"] = "int32" if schema.get("maximum", _INT32 + 1) <= _INT32 else "int64"
 
 
-def _objects(node: object) -> Iterator[Json]:
+def _objects(node: object) -> Iterator[_Json]:
     if isinstance(node, dict):
         yield node
     if isinstance(node, dict | list):

@@ -23,16 +23,11 @@ async def _service(request: Request) -> Service:
     return state_of(request).service
 
 
-async def _reader(request: Request) -> Caller:
-    return await authenticate(request, "read")
-
-
 async def _writer(request: Request) -> Caller:
     return await authenticate(request, "write")
 
 
 ServiceDep = Annotated[Service, Depends(_service)]
-Reader = Annotated[Caller, Depends(_reader)]
 Writer = Annotated[Caller, Depends(_writer)]
 
 ExperimentId = Annotated[str, Path(description="The experiment's `id`.")]

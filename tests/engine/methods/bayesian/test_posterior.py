@@ -7,12 +7,12 @@ import pytest
 from scipy import special, stats
 
 from outlast.engine import runner
-from outlast.engine.analysis import no_pulse
 from outlast.engine.experiment.data import Dataset, Readings
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.methods.bayesian.posterior.density import Posterior
 from outlast.engine.methods.bayesian.posterior.space import Space
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.numerics.pulse import no_pulse
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.paths.model.structure import Structure
 from outlast.engine.schemas.requests import RemainingLifeRequest
@@ -197,7 +197,7 @@ def test_the_likelihood_is_right_far_along_the_ridge_of_a_random_factor():
     data = case_data("paths_device_b")
     formula = "b * (1 - exp(-k * time * exp(-energy * 11604.518 / (temperature + 273.15))))"
     model = PathModel(path="formula", formula=formula, random=["b", "k"], fixed={"sd.error": 0.0234})
-    problem, readings = Problem(Structure(data.definition, model, -1), data.readings), data.readings
+    problem, readings = PathProblem(Structure(data.definition, model, -1), data.readings), data.readings
     space, ridge = (
         Space(problem, {}, (), {}),
         [(0.693, 15_820), (0.645, 4874), (0.597, 1502), (0.765, 92_470)],

@@ -28,9 +28,11 @@ def assert_standard_normal(points, within):
 
 def test_the_adapted_proposal_follows_a_bent_density():
     random = np.random.default_rng(1)
-    crowd = adaptation.refine(banana, adaptation.temper(banana, 2, random), random)
-    proposal = proposal_for(crowd)
-    level = adaptation.usual_ratio(crowd.heights - proposal.log_density(crowd.points), crowd.weights)
+    particles = adaptation.refine(banana, adaptation.temper(banana, 2, random), random)
+    proposal = proposal_for(particles)
+    level = adaptation.usual_ratio(
+        particles.log_densities - proposal.log_density(particles.points), particles.weights
+    )
     run = Chain(banana, proposal, level, random).run(20_000, 1, lambda _: 1)
     assert run.acceptance > 0.6
     assert_standard_normal(straightened(run.points), within=0.02)
@@ -50,10 +52,10 @@ def test_the_screen_all_but_ends_rejections_where_the_density_is_near_normal():
         return (3 * points - 9 * np.exp(points / 3)).sum(axis=1)
 
     random = np.random.default_rng(3)
-    crowd = adaptation.temper(skewed, 6, random)
+    particles = adaptation.temper(skewed, 6, random)
     plain, screened = (
         Chain(skewed, proposal, 0.0, random).run(3000, 1, lambda _: 1)
-        for proposal in (Proposal(crowd.proposal, np.empty((0, 0))), proposal_for(crowd))
+        for proposal in (Proposal(particles.proposal, np.empty((0, 0))), proposal_for(particles))
     )
     assert plain.acceptance < 0.8 < 0.88 < screened.acceptance
     assert_standard_normal(stats.norm.ppf(stats.gamma.cdf(9 * np.exp(screened.points / 3), 9)), within=0.04)

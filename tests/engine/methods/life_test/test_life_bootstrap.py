@@ -7,11 +7,12 @@ import pytest
 from scipy import stats
 
 from outlast.engine import runner
-from outlast.engine.analysis import Context, no_pulse
+from outlast.engine.analysis import Context
 from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset
-from outlast.engine.inference.life import Exposure
 from outlast.engine.methods.life_test.scheme import recorded_scheme
 from outlast.engine.numerics.arrays import join, stream
+from outlast.engine.numerics.pulse import no_pulse
+from outlast.engine.stress.exposure import Exposure
 from tests.life_data import HEAT, WALD, life_test, lifetimes, limits, readings, simulated
 from tests.support import analyse, codes
 
@@ -62,10 +63,12 @@ def test_replicates_do_not_depend_on_how_they_are_split():
 @pytest.mark.parametrize("distribution", ["lognormal", "weibull", "loglogistic", "exponential"])
 def test_a_replicate_is_the_fit_of_the_simulated_test(distribution):
     fit = analyse(simulated(), method="life_test", model={"distribution": distribution}, interval=WALD)
-    thetas, roots = fit.refit([stream(5, 0)])
+    thetas, factors = fit.refit([stream(5, 0)])
     again = runner.start(fit.simulate(fit.data, stream(5, 0)), fit.request, Context())
     assert again.theta == pytest.approx(thetas[0], abs=1e-7)
-    assert again.root @ again.root.T == pytest.approx(roots[0] @ roots[0].T, rel=1e-3, abs=1e-7)
+    assert again.covariance_factor @ again.covariance_factor.T == pytest.approx(
+        factors[0] @ factors[0].T, rel=1e-3, abs=1e-7
+    )
 
 
 def test_the_studentized_interval_of_a_normal_mean_is_students():

@@ -4,10 +4,11 @@ from scipy import stats
 
 from outlast.engine import runner
 from outlast.engine.experiment.data import Dataset, Readings
-from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.life import Target
 from outlast.engine.inference.likelihood_fit import LikelihoodFit
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Question, RemainingLifeRequest
+from outlast.engine.stress.exposure import Exposure
 from tests.engine.methods.process.simulated import (
     OVEN,
     PROCESSES,
@@ -31,8 +32,8 @@ def predicted(analysis, **fields):
     return runner.predict(analysis, Question(**fields)).life
 
 
-def ages(outlook):
-    return np.array([quantile.failure_time for quantile in outlook.quantiles])
+def ages(answer):
+    return np.array([quantile.failure_time for quantile in answer.quantiles])
 
 
 def test_a_wiener_life_in_linear_time_is_inverse_gaussian():
@@ -104,18 +105,18 @@ def test_observed_lives_stand_beside_the_models():
 )
 def test_a_new_specimen_has_the_life_of_the_population(process, kappa):
     analysis = pinned(process, dispersion=0.15, **({"variance_exponent": kappa} if kappa != 1 else {}))
-    outlook = remaining(analysis, [0], [1])
-    (life,) = predicted(analysis, times=ages(outlook).tolist())
+    answer = remaining(analysis, [0], [1])
+    (life,) = predicted(analysis, times=ages(answer).tolist())
     assert [each.estimate for each in life.failure_probability] == pytest.approx([0.05, 0.5, 0.95], abs=0.012)
 
 
 @pytest.mark.parametrize("process", ["gamma", "inverse_gaussian"])
 def test_remaining_life_follows_a_change_of_condition(process):
-    outlook = remaining(pinned(process), [0, 300], [1, 0.8], stress=HOT, condition={"temperature": 60})
-    exposure = oven_rate(100) ** 1.25 * 300 + oven_rate(60) ** 1.25 * (ages(outlook) - 300)
+    answer = remaining(pinned(process), [0, 300], [1, 0.8], stress=HOT, condition={"temperature": 60})
+    exposure = oven_rate(100) ** 1.25 * 300 + oven_rate(60) ** 1.25 * (ages(answer) - 300)
     more = exposure**0.8 - oven_rate(100) * 300**0.8
     assert increment_law(process, more, 0.05**2 * more).sf(0.2) == pytest.approx([0.05, 0.5, 0.95], abs=0.012)
-    assert outlook.already_failed == 0
+    assert answer.already_failed == 0
 
 
 @pytest.mark.parametrize(
@@ -130,28 +131,28 @@ def test_a_failure_before_the_last_reading_is_placed_as_in_simulated_paths(proce
     crossings = times[(alike >= 0.6 * end).argmax(axis=1)]
     analysis = pinned(process, dispersion=0.15, **({"variance_exponent": kappa} if kappa != 1 else {}))
     failure = {"threshold": float(1 - 0.6 * end), "direction": "below"}
-    outlook = remaining(
+    answer = remaining(
         analysis, [0, 400], [1, 1 - end], stress=HOT, failure=failure, quantiles=[0.1, 0.5, 0.9]
     )
-    assert outlook.already_failed == pytest.approx(1)
-    assert (crossings[:, None] <= ages(outlook)).mean(axis=0) == pytest.approx([0.1, 0.5, 0.9], abs=0.06)
+    assert answer.already_failed == pytest.approx(1)
+    assert (crossings[:, None] <= ages(answer)).mean(axis=0) == pytest.approx([0.1, 0.5, 0.9], abs=0.06)
 
 
 def test_a_path_may_have_touched_the_threshold_between_readings():
-    outlook = remaining(pinned("wiener"), [300, 400], [0.61, 0.605], stress=HOT)
+    answer = remaining(pinned("wiener"), [300, 400], [0.61, 0.605], stress=HOT)
     variance = 0.05**2 * oven_rate(100) * np.array([300**0.8, 400**0.8 - 300**0.8])
     clear = 1 - np.exp(-2 * np.array([0.4 * 0.01, 0.01 * 0.005]) / variance)
-    assert outlook.already_failed == pytest.approx(1 - clear.prod(), abs=0.015)
+    assert answer.already_failed == pytest.approx(1 - clear.prod(), abs=0.015)
 
 
 def test_a_noisy_reading_is_weighed_against_the_model():
     mean = oven_rate(100) * 200**0.8
     analysis = pinned("wiener", NOISY, **{"sd.error": float(0.05 * np.sqrt(mean))})
     # The two variances are equal, so the true wear is expected halfway between the reading and the mean.
-    outlook = remaining(
+    answer = remaining(
         analysis, [200], [1 - mean - 0.06], stress=HOT, quantiles=np.arange(0.005, 1, 0.01).tolist()
     )
-    assert (oven_rate(100) * ages(outlook) ** 0.8).mean() == pytest.approx(0.4 - 0.03, abs=0.002)
+    assert (oven_rate(100) * ages(answer) ** 0.8).mean() == pytest.approx(0.4 - 0.03, abs=0.002)
 
 
 def test_a_dispersion_estimated_as_zero_still_spreads_remaining_life():

@@ -5,10 +5,11 @@ import pytest
 from scipy import optimize, stats
 
 from outlast.engine import runner
-from outlast.engine.analysis import Context, no_pulse
+from outlast.engine.analysis import Context
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.inference.likelihood_fit import digest
+from outlast.engine.inference.information_criteria import digest
 from outlast.engine.numerics.arrays import decode, encode, join
+from outlast.engine.numerics.pulse import no_pulse
 from tests.engine.methods.process.simulated import (
     OVEN,
     OVEN_TIMES,
@@ -76,7 +77,9 @@ def test_score_is_the_slope_and_information_its_variance(process, model):
     slope = optimize.approx_fprime(away, lambda theta: likelihood.values(theta[None, :])[0], 1e-7)
     assert score == pytest.approx(slope, rel=1e-3, abs=1e-3)
     samples = likelihood.draw(analysis.theta, np.random.default_rng(1).spawn(1500))
-    scores = likelihood.evaluate(np.tile(analysis.theta, (1500, 1)), samples).score @ analysis.root
+    scores = (
+        likelihood.evaluate(np.tile(analysis.theta, (1500, 1)), samples).score @ analysis.covariance_factor
+    )
     assert scores.T @ scores / 1500 == pytest.approx(np.eye(len(away)), abs=0.15)
 
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
 from outlast.engine.methods.process.life.passage import ExactPassage, VolterraPassage
-from outlast.engine.methods.process.model.increments import Gamma, InverseGaussian, Normal
+from outlast.engine.methods.process.model.increments import GammaLaw, InverseGaussianLaw, NormalLaw
 
-LAWS = [Normal(), Gamma(), InverseGaussian()]
+LAWS = [NormalLaw(), GammaLaw(), InverseGaussianLaw()]
 SCORES = np.linspace(-4.5, 4.5, 61)[None, :]
 
 
@@ -35,7 +35,7 @@ def test_far_tails_match_the_integral_of_the_density(u, side):
         lambda gap: np.exp(stats.invgauss.logpdf(u - side * gap, c, scale=1 / c) - peak), 0, 0.05
     )
     assert peak < -2000
-    score = Normal().passage_scores(np.log(u), np.array(c))
+    score = NormalLaw().passage_scores(np.log(u), np.array(c))
     assert special.log_ndtr(side * score) == pytest.approx(peak + np.log(area), abs=1e-6)
 
 
@@ -47,7 +47,7 @@ def test_quantiles_invert_scores(law, log_c, score):
 
 @pytest.mark.parametrize("c", [1e-12, 3.3e-4, 0.02, 0.1, 2.0, 500.0])
 def test_volterra_matches_the_closed_form(c):
-    exact = ExactPassage(Normal(), np.log([c]))
+    exact = ExactPassage(NormalLaw(), np.log([c]))
     found = volterra(c, 1).scores(exact.quantiles(SCORES))
     assert special.ndtr(found) == pytest.approx(special.ndtr(SCORES), abs=1e-5)
 

@@ -1,5 +1,1 @@
 """Path models with priors, by Markov chain Monte Carlo."""
-
-from outlast.engine.methods.bayesian.fit import BayesianFit
-
-__all__ = ["BayesianFit"]

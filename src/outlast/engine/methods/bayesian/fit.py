@@ -7,21 +7,21 @@ from typing import Self
 import numpy as np
 from pydantic import TypeAdapter
 
-from outlast.engine.analysis import Context, Pulse, no_pulse
-from outlast.engine.charts.parts import middle_quantile
+from outlast.engine.analysis import Context
 from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.definition import required_failure
 from outlast.engine.inference import intervals
 from outlast.engine.inference.fit import Description
 from outlast.engine.inference.intervals import Bounds
 from outlast.engine.inference.life import Target
-from outlast.engine.methods.bayesian import validation as specification
+from outlast.engine.methods.bayesian import validation
 from outlast.engine.methods.bayesian.diagnostics import charts, convergence, predictive, sensitivity
 from outlast.engine.methods.bayesian.diagnostics.warnings import (
     likelihood_findings,
     sampling_warnings,
     tail_warnings,
 )
-from outlast.engine.methods.bayesian.pilot_fit import StandIn
+from outlast.engine.methods.bayesian.pilot_fit import PilotFit
 from outlast.engine.methods.bayesian.posterior.draws import Draws
 from outlast.engine.methods.bayesian.posterior.space import Space
 from outlast.engine.methods.bayesian.priors.defaults import with_defaults
@@ -37,10 +37,11 @@ from outlast.engine.methods.bayesian.schemas import (
     Convergence,
     StatedPrior,
 )
-from outlast.engine.numerics.arrays import Bundle, Floats, finite, join, nest, stream, unnest
+from outlast.engine.numerics import arrays
+from outlast.engine.numerics.pulse import Pulse, no_pulse
 from outlast.engine.paths.diagnostics.warnings import PathChecks, model_warnings, quadrature_warnings
 from outlast.engine.paths.estimation.estimators import estimate, without_data
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.selection import TriedModel
 from outlast.engine.paths.fit import PathFit, problem_of, restored_choice
 from outlast.engine.paths.fitted import FittedPaths
@@ -49,8 +50,15 @@ from outlast.engine.paths.life.population import HORIZON
 from outlast.engine.paths.model.scales import check_readings
 from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import Question
-from outlast.engine.schemas.results import FitStatistics, IntervalSummary, Parameter, Prediction, Table
-from outlast.engine.stress.profiles import exposures_of, required_failure
+from outlast.engine.schemas.results import (
+    FitStatistics,
+    IntervalSummary,
+    Parameter,
+    ResultWarning,
+    Table,
+)
+from outlast.engine.stress.exposure import Exposure
+from outlast.engine.stress.profiles import exposures_of
 
 _PREPARATION_PURPOSE, _CHECK_PURPOSE = 3, 4
 _STATED = TypeAdapter(list[tuple[dict[str, Prior], Factors]])
@@ -80,7 +88,7 @@ class BayesianFit(PathFit[BayesianRequest]):
         self,
         data: Dataset,
         request: BayesianRequest,
-        problem: Problem,
+        problem: PathProblem,
         tried: list[TriedModel],
         variants: list[Variant],
     ) -> None:
@@ -92,39 +100,39 @@ class BayesianFit(PathFit[BayesianRequest]):
 
     @classmethod
     def check(cls, data: Dataset, request: BayesianRequest, context: Context) -> BayesianRequest:
-        return specification.checked(data, request, context.limits)
+        return validation.checked(data, request, context.limits)
 
     @classmethod
     def start(cls, data: Dataset, request: BayesianRequest, context: Context) -> Self:
         failure, model, tried = required_failure(request.failure), request.model, []
         if model.path == "auto":
-            chooser = StandIn(data, model, request.priors, failure)
-            choice = chooser.choose(partial(specification.check_structure, data, request), context.pulse)
+            chooser = PilotFit(data, model, request.priors, failure)
+            choice = chooser.choose(partial(validation.check_structure, data, request), context.pulse)
             model, tried = chooser.whole(choice.problem.structure).model, choice.tried
         problem = problem_of(data, request, model)
         check_readings(data.readings, problem.structure.scale)
         variants = []
-        for index, given in enumerate(specification.prior_sets(request) if problem.structure.size else []):
-            stand_in = StandIn(data, model, given, failure).fit(context.pulse)
-            factors = find_factors(stand_in)
-            priors = with_defaults(problem, given, stand_in, factors)
-            random = stream(request.seed or 0, index, _PREPARATION_PURPOSE)
-            prepared = prepare(Space(problem, priors, given, factors), stand_in, random, context.pulse)
+        for index, given in enumerate(validation.prior_sets(request) if problem.structure.size else []):
+            pilot = PilotFit(data, model, given, failure).fit(context.pulse)
+            factors = find_factors(pilot)
+            priors = with_defaults(problem, given, pilot, factors)
+            rng = arrays.stream(request.seed or 0, index, _PREPARATION_PURPOSE)
+            prepared = prepare(Space(problem, priors, given, factors), pilot, rng, context.pulse)
             variants.append(Variant(priors, factors, prepared))
         return cls(data, request, problem, tried, variants)
 
-    def save(self) -> Bundle:
+    def save(self) -> arrays.Bundle:
         stated = _STATED.dump_json([(each.priors, each.factors) for each in self.variants]).decode()
         saved = self.saved_choice() | {"priors": np.asarray(stated)}
         for index, variant in enumerate(self.variants):
-            saved |= nest(str(index), variant.prepared.save())
+            saved |= arrays.nest(str(index), arrays.to_bundle(variant.prepared))
         return saved
 
     @classmethod
-    def restore(cls, data: Dataset, request: BayesianRequest, saved: Bundle, context: Context) -> Self:
+    def restore(cls, data: Dataset, request: BayesianRequest, saved: arrays.Bundle, context: Context) -> Self:
         problem, tried = restored_choice(data, request, saved)
         variants = [
-            Variant(*stated, Preparation.restore(unnest(str(index), saved)))
+            Variant(*stated, arrays.from_bundle(Preparation, arrays.unnest(str(index), saved)))
             for index, stated in enumerate(_STATED.validate_json(str(saved["priors"])))
         ]
         return cls(data, request, problem, tried, variants)
@@ -136,19 +144,17 @@ class BayesianFit(PathFit[BayesianRequest]):
     def shards(self, pulse: Pulse = no_pulse) -> list[range]:
         return [range(unit, unit + 1) for unit in range(self.units)]
 
-    def run(self, units: range, pulse: Pulse) -> Bundle:
-        sampler, chains = self.request.sampler, list[Bundle]()
+    def run(self, units: range, pulse: Pulse) -> arrays.Bundle:
+        sampler, chains = self.request.sampler, list[arrays.Bundle]()
         for unit in units:
-            index, random = unit // sampler.chains, stream(self.request.seed or 0, unit)
+            index, rng = unit // sampler.chains, arrays.stream(self.request.seed or 0, unit)
             prepared = self.variants[index].prepared
-            chains.append(
-                run_chain(self._space(index), prepared, sampler, random, lambda _: pulse(len(chains)))
-            )
+            chains.append(run_chain(self._space(index), prepared, sampler, rng, lambda _: pulse(len(chains))))
             pulse(len(chains))
-        return join(chains)
+        return arrays.join(chains)
 
     def _space(self, index: int = 0) -> Space:
-        variant, given = self.variants[index], specification.prior_sets(self.request)[index]
+        variant, given = self.variants[index], validation.prior_sets(self.request)[index]
         return Space(self.problem, variant.priors, given, variant.factors)
 
     @property
@@ -173,24 +179,20 @@ class BayesianFit(PathFit[BayesianRequest]):
             return IntervalSummary(kind="none")
         return IntervalSummary(kind="credible", replicates=len(self.posterior.thetas))
 
-    def predict(self, question: Question) -> Prediction:
-        prediction = super().predict(question)
-        warnings = tail_warnings(prediction.interval.replicates, question.confidence) + prediction.warnings
-        return prediction.model_copy(update={"warnings": warnings})
+    def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
+        return tail_warnings(self.interval_summary().replicates, question.confidence)
 
-    def plausible_thetas(self, count: int, random: np.random.Generator) -> Floats:
+    def plausible_thetas(self, count: int, rng: np.random.Generator) -> arrays.Floats:
         thetas = self.posterior.thetas
-        return np.asarray(thetas[random.choice(len(thetas), count, replace=count > len(thetas))])
+        return np.asarray(thetas[rng.choice(len(thetas), count, replace=count > len(thetas))])
 
     def convergence(self) -> dict[str, Convergence]:
         posterior, request = self.posterior, self.request
         if not self.variants:
             return {}
         exposure = exposures_of(self.data.definition, request)[0]
-        life = posterior.figures(Target(exposure, request.failure, (middle_quantile(request),)))
-        life = np.clip(np.nan_to_num(life, nan=HORIZON), -HORIZON, HORIZON).reshape(
-            posterior.chains.shape[:2]
-        )
+        life = posterior.figures(Target(exposure, request.failure, (request.middle_quantile,)))
+        life = np.nan_to_num(life, nan=HORIZON).clip(-HORIZON, HORIZON).reshape(posterior.chains.shape[:2])
         # A life that is infinite in every draw has nothing to converge to.
         return convergence.convergence_of(posterior.varying | ({"life": life} if np.ptp(life) else {}))
 
@@ -211,16 +213,12 @@ class BayesianFit(PathFit[BayesianRequest]):
                 *found,
                 *predictive.predictive_warnings(predicted),
             ]
-            priors = {
-                name: StatedPrior(
-                    prior=prior, default=name not in space.given, applies_to=space.subject(name)
-                )
-                for name, prior in space.priors.items()
-            }
+            for name, prior in space.priors.items():
+                subject = space.subject(name)
+                priors[name] = StatedPrior(prior=prior, default=name not in space.given, applies_to=subject)
             order = prepared.order
         details = BayesianDetails(
-            model=self.structure.model,
-            tried=self.tried,
+            **self.path_details(checks),
             priors=priors,
             converged=fault is None,
             convergence=table,
@@ -230,18 +228,15 @@ class BayesianFit(PathFit[BayesianRequest]):
             ],
             quadrature_nodes=order if order > 1 else None,
             predictive_checks=predicted,
-            **dict(checks),
             alternatives=alternatives,
-            acceleration_factors=self.paths.cell_factors(required_failure(self.request.failure)),
-            specimens=self.paths.specimen_paths(),
         )
         r_hat, ess = convergence.extremes(table) if table else (np.nan, np.nan)
         statistics = FitStatistics(
             free_parameters=self.theta.size,
             specimens=len(readings.specimens),
             readings=len(readings),
-            max_r_hat=finite(r_hat),
-            min_ess=finite(ess),
+            max_r_hat=arrays.finite(r_hat),
+            min_ess=arrays.finite(ess),
         )
         warnings += model_warnings(self.paths, self.tried)
         return Description(statistics, details, warnings, _NOT_CONVERGED if fault else None)
@@ -254,24 +249,19 @@ class BayesianFit(PathFit[BayesianRequest]):
             Target(exposure, request.failure, tuple(request.quantiles or [0.5]))
             for exposure in exposures_of(self.data.definition, request)
         ]
-        shifts = [
-            sensitivity.life_shift(
-                *(each.life_bounds(target, sensitivity.SHIFT_CONFIDENCE) for each in (self, other))
-            )
-            for target in targets
-        ]
+        shifts = [sensitivity.life_shift(self, other, target) for target in targets]
         return Alternative(
             priors=request.alternative_priors[index - 1],
             parameters=other.parameter_table(),
             life=other.predict(request).life,
-            life_shift=finite(max(shifts)),
+            life_shift=arrays.finite(max(shifts)),
             converged=convergence.shortcoming(other.convergence()) is None,
         )
 
-    def _replicates(self) -> tuple[Floats, np.random.Generator]:
+    def _replicates(self) -> tuple[arrays.Floats, np.random.Generator]:
         thetas = self.posterior.thetas
         rows = np.linspace(0, len(thetas) - 1, predictive.REPLICATES).astype(np.int64)
-        return thetas[rows], stream(self.request.seed or 0, 0, _CHECK_PURPOSE)
+        return thetas[rows], arrays.stream(self.request.seed or 0, 0, _CHECK_PURPOSE)
 
     def charts(self) -> Charts:
         def predicted() -> Chart:
@@ -291,7 +281,7 @@ class BayesianFit(PathFit[BayesianRequest]):
         return self.posterior.table()
 
 
-def _centre(data: Dataset, problem: Problem, prepared: Preparation | None) -> FittedPaths:
+def _centre(data: Dataset, problem: PathProblem, prepared: Preparation | None) -> FittedPaths:
     if prepared:
         return FittedPaths(data, problem, prepared.theta, prepared.effects, prepared.shifts)
     exact = bool(data.readings.status.any())

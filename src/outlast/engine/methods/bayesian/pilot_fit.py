@@ -1,28 +1,29 @@
-"""The likelihood fit that stands in for the posterior: it chooses the path, starts the search, and is tested.
+"""The pilot fit, by likelihood: it chooses the path, starts the search, and is tested.
 
-Where only the priors make a model estimable, the stand-in is a simpler model that is estimable without them.
+Where only the priors make a model estimable, the pilot is a simpler model that is estimable without them.
 """
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from outlast.engine.analysis import Pulse
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure
-from outlast.engine.methods.bayesian.priors.families import Distribution
+from outlast.engine.methods.bayesian.priors.families import ScalarPrior
 from outlast.engine.methods.bayesian.priors.ranges import Priors, quantile_within, range_of
+from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.paths.estimation.estimators import estimate
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.selection import Choice, choose, families
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.paths.model.structure import Structure
 from outlast.engine.paths.model.validation import check_variances
 from outlast.engine.refusal import Refusal
+from outlast.engine.stress.acceleration import Predictor
 
 
 @dataclass(frozen=True, eq=False)
-class StandIn:
+class PilotFit:
     """`check` refuses what a structure cannot be asked, whatever the method of fitting."""
 
     data: Dataset
@@ -46,7 +47,7 @@ class StandIn:
         raise refusals[-1]
 
     def whole(self, simple: Structure) -> Structure:
-        """The requested model with the path, scale and random effects of a stand-in."""
+        """The requested model with the path, scale and random effects of a pilot."""
         chosen = {name: getattr(simple.model, name) for name in ("path", "response_scale", "random")}
         return Structure(simple.definition, self.model.model_copy(update=chosen), simple.sign)
 
@@ -56,16 +57,10 @@ class StandIn:
     def fit(self, pulse: Pulse) -> Choice | Refusal:
         """For a named path: the nearest model that can be fitted, or else why the simplest cannot."""
         structure = Structure(self.data.definition, self.model, self.failure.sign)
-        pins = {
-            name: value for name, value in self.model.fixed.items() if name not in structure.scatter_kinds
-        }
-        known = {
-            name: value
-            for name, value in medians(structure, self.priors).items()
-            if name not in structure.scatter_kinds
-        }
-        plain = {"random": [], "errors": "independent", "batch_effect": False, "start": {}}
-        pooled = [self.model.model_copy(update=plain | {"fixed": each}) for each in (pins, pins | known)]
+        plain = structure.pooled().model.model_copy(update={"start": {}})
+        given = medians(structure, self.priors)
+        known = {name: value for name, value in given.items() if name not in structure.variance_kinds}
+        pooled = [plain, plain.model_copy(update={"fixed": plain.fixed | known})]
         refusals = []
         for model in [*self._simpler(self.model), *pooled]:
             try:
@@ -78,10 +73,8 @@ class StandIn:
 
     def _fit(self, model: PathModel, pulse: Pulse) -> Choice:
         readings = self.data.readings
-        structure = families(self.data, model, self.failure, lambda each: check_variances(each, readings))[0][
-            0
-        ]
-        problem = Problem(structure, readings)
+        admitted = families(self.data, model, self.failure, lambda each: check_variances(each, readings))
+        problem = PathProblem(admitted[0][0], readings)
         solution = estimate(problem, False, pulse)
         if readings.status.any():
             with suppress(Refusal):
@@ -100,7 +93,7 @@ class StandIn:
         coefficients = {
             name: prior.quantile(0.5)
             for name, prior in self.priors.items()
-            if isinstance(prior, Distribution) and "acceleration" in name.partition(".")[0]
+            if isinstance(prior, ScalarPrior) and Predictor.term_of(name)
         }
         if coefficients:
             yield model.model_copy(update={"fixed": model.fixed | coefficients})
@@ -111,5 +104,5 @@ def medians(structure: Structure, priors: Priors) -> dict[str, float]:
     return {
         name: quantile_within(prior, range_of(structure, name), 0.5)
         for name, prior in priors.items()
-        if isinstance(prior, Distribution)
+        if isinstance(prior, ScalarPrior)
     }

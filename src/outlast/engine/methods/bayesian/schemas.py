@@ -228,12 +228,8 @@ class BayesianResult(Result):
             + ("." if each.converged else ". Its chains have not converged.")
             for position, each in enumerate(alternatives, 1)
         ]
-        columns = [
-            "Figure",
-            "These priors",
-            *(f"Alternative {index + 1}" for index in range(len(alternatives))),
-        ]
-        return Section("Other priors", paragraphs, Table(columns, rows))
+        others = [f"Alternative {index + 1}" for index in range(len(alternatives))]
+        return Section("Other priors", paragraphs, Table(["Figure", "These priors", *others], rows))
 
 
 def _with_interval(figure: Estimate | Parameter) -> str:

@@ -4,16 +4,18 @@ from functools import partial
 
 from outlast.engine.analysis import Limits
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.methods.bayesian.pilot_fit import StandIn, medians
+from outlast.engine.experiment.definition import required_failure
+from outlast.engine.methods.bayesian.pilot_fit import PilotFit, medians
 from outlast.engine.methods.bayesian.priors.families import CORRELATIONS, AnyPrior
 from outlast.engine.methods.bayesian.priors.ranges import check_priors
 from outlast.engine.methods.bayesian.schemas import BayesianRequest
 from outlast.engine.paths.diagnostics.trend import check_trend
 from outlast.engine.paths.estimation.selection import families
 from outlast.engine.paths.model.structure import Structure
-from outlast.engine.paths.model.validation import check_reach, check_variances, with_shared_defaults
+from outlast.engine.paths.model.validation import check_extrapolation, check_variances, with_shared_defaults
 from outlast.engine.refusal import Refusal
-from outlast.engine.stress.profiles import exposures_of, required_failure
+from outlast.engine.stress.acceleration import Predictor
+from outlast.engine.stress.profiles import exposures_of
 
 
 def checked(data: Dataset, request: BayesianRequest, limits: Limits) -> BayesianRequest:
@@ -31,7 +33,7 @@ def checked(data: Dataset, request: BayesianRequest, limits: Limits) -> Bayesian
     if request.model.path != "auto" or not len(data.readings):
         return request.model_copy(update={"model": structure.model})
     _check_meaning(request)
-    StandIn(data, request.model, request.priors, failure).choices(check)
+    PilotFit(data, request.model, request.priors, failure).choices(check)
     return request
 
 
@@ -39,7 +41,7 @@ def prior_sets(request: BayesianRequest) -> list[dict[str, AnyPrior]]:
     """The given priors, and then each alternative. That replaces a prior on the same thing by any name."""
 
     def subject(name: str) -> str:
-        return CORRELATIONS if name.startswith("corr.") else name.removeprefix("life_")
+        return CORRELATIONS if name.startswith("corr.") else Predictor.on_rate(name)
 
     return [
         {name: prior for name, prior in request.priors.items() if subject(name) not in map(subject, changes)}
@@ -51,11 +53,12 @@ def prior_sets(request: BayesianRequest) -> list[dict[str, AnyPrior]]:
 def check_structure(data: Dataset, request: BayesianRequest, structure: Structure) -> None:
     for field, priors in zip(_fields(request), prior_sets(request), strict=True):
         check_priors(structure, priors, field)
-    check_reach(structure, data, exposures_of(data.definition, request), required_failure(request.failure))
+    check_extrapolation(
+        structure, data, exposures_of(data.definition, request), required_failure(request.failure)
+    )
     # What has a given prior needs no readings, and few batches are what the default for `sd.batch` is for.
     known = medians(structure, request.priors) | ({"sd.batch": 1.0} if structure.model.batch_effect else {})
-    model = structure.model.model_copy(update={"fixed": known | structure.model.fixed})
-    check_variances(Structure(data.definition, model, structure.sign), data.readings)
+    check_variances(structure.changed(fixed=known | structure.model.fixed), data.readings)
 
 
 def _fields(request: BayesianRequest) -> list[str]:

@@ -1,6 +1,5 @@
 """The `hierarchical` method."""
 
-from dataclasses import asdict, fields
 from functools import cached_property
 from typing import Self
 
@@ -8,35 +7,36 @@ import numpy as np
 
 from outlast.engine.analysis import Context
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.inference.fit import Description, Evidence
+from outlast.engine.experiment.definition import required_failure
+from outlast.engine.inference.fit import Description
+from outlast.engine.inference.information_criteria import Evidence, digest, fit_statistics
 from outlast.engine.inference.intervals import Bounds
 from outlast.engine.inference.life import Target
-from outlast.engine.inference.likelihood_fit import LikelihoodFit, digest
-from outlast.engine.inference.parameters import Kind
-from outlast.engine.methods.hierarchical.boundary import least_reach
+from outlast.engine.inference.likelihood_fit import LikelihoodFit
+from outlast.engine.inference.parameters import ParameterKind
 from outlast.engine.methods.hierarchical.schemas import (
     HierarchicalDetails,
     HierarchicalRequest,
     HierarchicalResult,
 )
-from outlast.engine.methods.hierarchical.small_samples import uncertain_thetas
+from outlast.engine.methods.hierarchical.small_samples import least_critical_value, uncertain_thetas
 from outlast.engine.methods.hierarchical.warnings import estimate_warnings
-from outlast.engine.numerics.arrays import Bundle, Floats
+from outlast.engine.numerics.arrays import Bundle, Floats, from_bundle, to_bundle
 from outlast.engine.paths.diagnostics.trend import check_trend
 from outlast.engine.paths.diagnostics.warnings import PathChecks, check_fit, check_warnings, model_warnings
-from outlast.engine.paths.estimation import estimators as estimation
+from outlast.engine.paths.estimation import estimators
 from outlast.engine.paths.estimation.estimators import Solution
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.selection import Choice, choose, families
 from outlast.engine.paths.fit import PathFit, problem_of, restored_choice
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.life.distribution import PathLives, on_inspections
 from outlast.engine.paths.model.scales import check_readings, log_jacobian
 from outlast.engine.paths.model.structure import Structure
-from outlast.engine.paths.model.validation import check_reach, check_variances, with_shared_defaults
+from outlast.engine.paths.model.validation import check_extrapolation, check_variances, with_shared_defaults
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Interval
-from outlast.engine.stress.profiles import exposures_of, required_failure
+from outlast.engine.stress.profiles import exposures_of
 
 
 class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRequest]):
@@ -46,13 +46,13 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
 
     def __init__(self, data: Dataset, request: HierarchicalRequest, choice: Choice) -> None:
         solution = choice.solution
-        super().__init__(data, request, solution.theta, solution.root)
+        super().__init__(data, request, solution.theta, solution.covariance_factor)
         self.solution = solution
         self.tried = choice.tried
         self.problem = choice.problem
         self.structure = choice.problem.structure
         self.paths = FittedPaths(data, choice.problem, solution.theta, solution.effects, solution.shifts)
-        self.lives = PathLives(self.structure, solution.theta, solution.root)
+        self.lives = PathLives(self.structure, solution.theta, solution.covariance_factor)
 
     @classmethod
     def check(cls, data: Dataset, request: HierarchicalRequest, context: Context) -> HierarchicalRequest:
@@ -62,9 +62,9 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
         structure = _candidates(data, request)[0][0]
         if structure.reactions and not set(structure.rates).isdisjoint(structure.free_locations):
             check_trend(data.readings, required_failure(request.failure))
-        return (
-            request if request.model.path == "auto" else request.model_copy(update={"model": structure.model})
-        )
+        if request.model.path == "auto":
+            return request
+        return request.model_copy(update={"model": structure.model})
 
     @classmethod
     def start(cls, data: Dataset, request: HierarchicalRequest, context: Context) -> Self:
@@ -74,34 +74,30 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
             # The linearised likelihood is good enough to choose by, unless it cannot use the readings.
             choice = choose(data, _candidates(data, request), bounded, context.pulse)
             if exact and not bounded:
-                solution = estimation.estimate(choice.problem, exact, context.pulse, choice.solution.theta)
+                solution = estimators.estimate(choice.problem, exact, context.pulse, choice.solution.theta)
                 choice = Choice(choice.problem, solution, choice.tried)
             return cls(data, request, choice)
         if not len(data.readings):
-            problem = Problem(_candidates(data, request)[0][0], data.readings)
-            return cls(data, request, Choice(problem, estimation.without_data(problem), []))
+            problem = PathProblem(_candidates(data, request)[0][0], data.readings)
+            return cls(data, request, Choice(problem, estimators.without_data(problem), []))
         problem = problem_of(data, request, request.model)
         check_readings(data.readings, problem.structure.scale)
-        return cls(data, request, Choice(problem, estimation.estimate(problem, exact, context.pulse), []))
+        return cls(data, request, Choice(problem, estimators.estimate(problem, exact, context.pulse), []))
 
     def save(self) -> Bundle:
-        return {
-            name: np.asarray(value) for name, value in asdict(self.solution).items()
-        } | self.saved_choice()
+        return to_bundle(self.solution) | self.saved_choice()
 
     @classmethod
     def restore(cls, data: Dataset, request: HierarchicalRequest, saved: Bundle, context: Context) -> Self:
-        values = {field.name: saved[field.name] for field in fields(Solution)}
-        solution = Solution(**{name: value if value.ndim else value.item() for name, value in values.items()})  # type: ignore[arg-type]
         problem, tried = restored_choice(data, request, saved)
-        return cls(data, request, Choice(problem, solution, tried))
+        return cls(data, request, Choice(problem, from_bundle(Solution, saved), tried))
 
     @property
     def label(self) -> str:
         return f"a {'hierarchical' if self.structure.random else 'pooled'} {self.paths.words}"
 
     @property
-    def parameter_kinds(self) -> dict[str, Kind]:
+    def parameter_kinds(self) -> dict[str, ParameterKind]:
         return self.structure.kinds
 
     def parameters(self, thetas: Floats) -> Floats:
@@ -111,29 +107,29 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
         return self.structure.is_fixed(name)
 
     def refit(self, streams: list[np.random.Generator]) -> tuple[Floats, Floats]:
-        return estimation.refit(self.problem, self.solution, streams)
+        return estimators.refit(self.problem, self.solution, streams)
 
-    def life_figures(self, target: Target, thetas: Floats, roots: Floats | None) -> tuple[Floats, Floats]:
-        return self.lives.figures(target, thetas, roots)
+    def life_figures(self, target: Target, thetas: Floats, factors: Floats | None) -> tuple[Floats, Floats]:
+        return self.lives.figures(target, thetas, factors)
 
     def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
         return [on_inspections(bounds, target) for bounds in super().life_bounds_by_interval(target, wanted)]
 
-    def least_reach(self, confidence: float) -> float:
-        return least_reach(self.problem, self.replicates()[0], confidence)
+    def least_critical_value(self, confidence: float) -> float:
+        return least_critical_value(self.problem, self.replicates()[0], confidence)
 
-    def plausible_thetas(self, count: int, random: np.random.Generator) -> Floats:
+    def plausible_thetas(self, count: int, rng: np.random.Generator) -> Floats:
         if not self.theta.size:
             return np.empty((count, 0))
-        return uncertain_thetas(self.problem, self.solution, super().plausible_thetas(count, random))
+        return uncertain_thetas(self.problem, self.solution, super().plausible_thetas(count, rng))
 
     def evidence(self) -> Evidence | None:
         readings = self.data.readings
-        height = self.solution.log_likelihood + log_jacobian(readings, self.structure.scale)
-        if not np.isfinite(height):
+        log_likelihood = self.solution.log_likelihood + log_jacobian(readings, self.structure.scale)
+        if not np.isfinite(log_likelihood):
             return None
         observations = digest("readings", readings.time, readings.value)
-        return Evidence(observations, height, self.theta.size, len(readings.specimens))
+        return Evidence(observations, log_likelihood, self.theta.size, len(readings.specimens))
 
     @cached_property
     def checks(self) -> PathChecks:
@@ -144,19 +140,16 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
     def describe(self) -> Description:
         readings = self.data.readings
         details = HierarchicalDetails(
-            model=self.structure.model,
-            tried=self.tried,
-            **dict(self.checks),
-            quadrature_nodes=self.solution.order or None,
-            acceleration_factors=self.paths.cell_factors(required_failure(self.request.failure)),
-            specimens=self.paths.specimen_paths(),
+            **self.path_details(self.checks), quadrature_nodes=self.solution.order or None
         )
         warnings = [
             *estimate_warnings(self.problem, self.solution),
             *check_warnings(self.checks),
             *model_warnings(self.paths, self.tried),
         ]
-        statistics = self.statistics(self.solution.log_likelihood, len(readings.specimens), len(readings))
+        statistics = fit_statistics(
+            self.solution.log_likelihood, self.theta.size, len(readings.specimens), len(readings)
+        )
         return Description(statistics, details, warnings)
 
 
@@ -167,7 +160,7 @@ def _candidates(data: Dataset, request: HierarchicalRequest) -> list[list[Struct
 
     def check(structure: Structure) -> None:
         check_variances(structure, readings)
-        check_reach(structure, data, exposures, failure)
+        check_extrapolation(structure, data, exposures, failure)
         # Without random effects the two estimators are one.
         if (
             bounded.size

@@ -4,14 +4,14 @@ import numpy as np
 
 from outlast.engine.paths.diagnostics.warnings import quadrature_warnings
 from outlast.engine.paths.estimation.estimators import Solution
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.selection import undetermined_parameters
 from outlast.engine.schemas.results import ResultWarning
 
 _SINGULAR = 1e-9
 
 
-def estimate_warnings(problem: Problem, solution: Solution) -> list[ResultWarning]:
+def estimate_warnings(problem: PathProblem, solution: Solution) -> list[ResultWarning]:
     if not solution.theta.size:
         return []
     warnings = []
@@ -31,16 +31,16 @@ def estimate_warnings(problem: Problem, solution: Solution) -> list[ResultWarnin
     return warnings
 
 
-def _boundary(problem: Problem, solution: Solution) -> str | None:
+def _boundary(problem: PathProblem, solution: Solution) -> str | None:
     structure, theta = problem.structure, solution.theta[None, :]
-    values = dict(zip(structure.kinds, structure.parameters(theta)[0].tolist(), strict=True))
-    free = {name: kind for name, kind in structure.scatter_kinds.items() if not structure.is_fixed(name)}
+    values = structure.named(solution.theta)
+    free = {name: kind for name, kind in structure.variance_kinds.items() if not structure.is_fixed(name)}
     for name, kind in free.items():
         if (kind == "spread" and values[name] == 0) or (
             kind == "correlation" and abs(values[name]) > 1 - _SINGULAR
         ):
             return f"`{name}` is estimated as {values[name]:.0f}"
-    factor = structure.scatter(theta).factor[0]
+    factor = structure.variances(theta).factor[0]
     if not structure.layout.polar and (np.diag(factor) == 0).any():
         return "One random effect is estimated to follow exactly from the others"
     return None

@@ -6,23 +6,23 @@ from functools import cached_property
 import numpy as np
 
 from outlast.engine.experiment.data import CENSORED, FAILED
-from outlast.engine.inference import warnings as cautions
+from outlast.engine.inference.stress_relation import energy_warnings, untestable_warnings
+from outlast.engine.inference.warnings import few_specimens
 from outlast.engine.lifetimes.details import failure_times_of, misfit_warnings
 from outlast.engine.lifetimes.sample import FittedSample
-from outlast.engine.methods.life_test.free_cells import FreeCells, fit_free_cells, log_likelihoods
+from outlast.engine.methods.life_test.free_cells import CellFits, fit_free_cells, log_likelihoods
 from outlast.engine.methods.life_test.maximum import as_sample
 from outlast.engine.methods.life_test.model import Regression
-from outlast.engine.methods.life_test.request import LifeTestRequest
-from outlast.engine.methods.life_test.schemas import LifeTestCell, LifeTestDetails
+from outlast.engine.methods.life_test.schemas import LifeTestCell, LifeTestDetails, LifeTestRequest
 from outlast.engine.numerics.arrays import Floats, finite
 from outlast.engine.schemas.results import ResultWarning
-from outlast.engine.stress.acceleration import CellFactor
+from outlast.engine.stress.acceleration import cell_factors
 
 _FEW_FAILURES = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
+class Summary:
     sample: FittedSample
     regression: Regression
     request: LifeTestRequest
@@ -37,10 +37,10 @@ class Account:
         return float(of_residuals.sum() - rows.count[seen] @ np.log(sample.scale * rows.time[seen]))
 
     @cached_property
-    def free_cells(self) -> FreeCells:
+    def free_cells(self) -> CellFits:
         sample, rows = self.sample, self.sample.lifetimes
         if not len(rows):
-            return FreeCells(np.empty(0), np.empty(0), 0)
+            return CellFits(np.empty(0), np.empty(0), 0)
         residuals, free = as_sample(rows, *sample.residuals()), len(self.regression.free)
         return fit_free_cells(
             sample.distribution, residuals, len(rows.cells), free, self.regression.free_scale
@@ -61,10 +61,9 @@ class Account:
     def details(self) -> LifeTestDetails:
         sample, rows, free = self.sample, self.sample.lifetimes, self.free_cells
         conditions = [sample.definition.condition(levels) for levels in rows.cells.stress]
-        sizes = np.bincount(rows.cells.index, rows.count).astype(np.int64).tolist()
+        sizes = np.bincount(rows.cells.index, rows.count).astype(np.int64)
         medians, own_medians = self._medians(0.0, 1.0), self._medians(free.shift, free.stretch)
-        with np.errstate(over="ignore"):
-            factors = np.exp(sample.use_location - sample.location)
+        log_lives = np.append(sample.use_location, sample.location)
         return LifeTestDetails(
             distribution=self.request.model.distribution,
             source=self.request.source,
@@ -74,7 +73,7 @@ class Account:
             cells=[
                 LifeTestCell(
                     condition=condition,
-                    specimens=sizes[cell],
+                    specimens=int(sizes[cell]),
                     failures=int(self.failures[cell]),
                     median=finite(medians[cell]),
                     own_median=finite(own_medians[cell]),
@@ -82,10 +81,7 @@ class Account:
                 )
                 for cell, condition in enumerate(conditions)
             ],
-            acceleration_factors=[
-                CellFactor(condition=condition, specimens=size, factor=finite(factor))
-                for condition, size, factor in zip(conditions, sizes, factors, strict=True)
-            ],
+            acceleration_factors=cell_factors(sample.definition, rows.cells.stress, sizes, log_lives),
             free_cells_test=free.whole,
             stress_relation_test=free.relation,
             equal_spread_test=free.spread,
@@ -103,12 +99,11 @@ class Account:
         terms = {
             regression.predictor.terms[index - 1]: coefficients[index] for index in regression.free if index
         }
-        if terms and free.telling <= len(regression.free):
-            (untestable,) = cautions.stress_relation_untestable(free.telling)
-            note = " Cells with no failure do not count." if free.telling < len(self.failures) else ""
-            warnings.append(untestable.model_copy(update={"message": untestable.message + note}))
-        warnings += cautions.implausible_activation_energy(regression.predictor, terms)
-        warnings += cautions.few_specimens(int(self.sample.lifetimes.count.sum()))
+        if terms and free.informative <= len(regression.free):
+            note = " Cells with no failure do not count." if free.informative < len(self.failures) else ""
+            warnings += untestable_warnings(free.informative, note)
+        warnings += energy_warnings(regression.predictor, terms)
+        warnings += few_specimens(int(self.sample.lifetimes.count.sum()))
         failures = int(self.failures.sum())
         if failures < min(_FEW_FAILURES, self.sample.lifetimes.count.sum()):
             message = (

@@ -1,6 +1,6 @@
-"""Maximum likelihood for censored samples, including those whose peak lies at infinity.
+"""Maximum likelihood for censored samples, including those whose maximum lies at infinity.
 
-A likelihood has no peak when some cells can be sent to an infinite life (or to none) without moving
+A likelihood has no maximum when some cells can be sent to an infinite life (or to none) without moving
 the others, or when one set of lives fits every row, so that the scale shrinks to zero. Both are found
 from the geometry of the data and not from how the optimiser behaves, and the limit is the estimate.
 """
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from outlast.engine.lifetimes.distributions import Distribution
-from outlast.engine.methods.life_test.likelihood import Peaks, Samples, climb
+from outlast.engine.methods.life_test.likelihood import Maxima, Samples, newton_maxima
 from outlast.engine.numerics.arrays import Flags, Floats, Integers
 
 FAR = 1e7
@@ -36,12 +36,11 @@ class Spread(IntEnum):
 class Estimates:
     """For each data set, the fit y = x·shift + stretch·z.
 
-    `point` is the shift, then ln stretch; `root` is a root of its covariance. `escaped` marks the
-    cells whose fitted life is infinite or zero.
+    `point` is the shift, then ln stretch. `escaped` marks the cells whose fitted life is infinite or zero.
     """
 
     point: Floats
-    root: Floats
+    covariance_factor: Floats
     log_likelihood: Floats
     spread: Integers
     escaped: Flags
@@ -50,9 +49,9 @@ class Estimates:
 def estimate(distribution: Distribution, samples: Samples, design: Floats, free_scale: bool) -> Estimates:
     """`design` has a row for each cell, and columns that are independent and of similar size."""
     size, (cells, width) = samples.size, design.shape
-    point, root = np.zeros((size, width + 1)), np.zeros((size, width + 1, width + 1))
+    point, factor = np.zeros((size, width + 1)), np.zeros((size, width + 1, width + 1))
     spread, escaped = np.zeros(size, dtype=np.int64), np.zeros((size, cells), dtype=np.bool_)
-    found = Estimates(point, root, np.zeros(size), spread, escaped)
+    found = Estimates(point, factor, np.zeros(size), spread, escaped)
     sides = samples.sides(cells)
     anchoring = np.linalg.eigvalsh(((sides == 0)[:, None, :] * design.T) @ design)
     loose = (anchoring < _TOLERANCE * cells).any(axis=1)
@@ -77,7 +76,9 @@ def _insert(whole: Estimates, chosen: Flags, part: Estimates, basis: Floats) -> 
     lift = np.zeros((len(basis) + 1, basis.shape[1] + 1))
     lift[:-1, :-1], lift[-1, -1] = basis, 1.0
     whole.point[chosen] = (lift * part.point[:, None, :]).sum(axis=2)
-    whole.root[chosen, :, : lift.shape[1]] = (lift[:, :, None] * part.root[:, None]).sum(axis=2)
+    whole.covariance_factor[chosen, :, : lift.shape[1]] = (
+        lift[:, :, None] * part.covariance_factor[:, None]
+    ).sum(axis=2)
     whole.log_likelihood[chosen], whole.spread[chosen] = part.log_likelihood, part.spread
 
 
@@ -85,23 +86,20 @@ def _estimate_anchored(
     distribution: Distribution, samples: Samples, design: Floats, free_scale: bool
 ) -> Estimates:
     """For data in which no cell can escape."""
-    peaks = climb(distribution, samples, design, free_scale)
-    found = _as_shift_and_stretch(peaks, len(design))
+    maxima = newton_maxima(distribution, samples, design, free_scale)
+    found = _as_shift_and_stretch(maxima, len(design))
     if not free_scale:
         return found
-    tau, tau_error = peaks.point[:, -1], np.linalg.norm(peaks.root[:, -1], axis=1)
-    doubtful = ~peaks.converged | peaks.flat | ~(tau_error < _DOUBTFUL_ERROR * tau)
+    tau, tau_error = maxima.point[:, -1], np.linalg.norm(maxima.covariance_factor[:, -1], axis=1)
+    doubtful = ~maxima.converged | maxima.flat | ~(tau_error < _DOUBTFUL_ERROR * tau)
     found.spread[np.bincount(samples.sample, minlength=samples.size) == 0] = Spread.UNKNOWN
     for index in np.flatnonzero(doubtful & (found.spread != Spread.UNKNOWN)):
         own = samples.rows(samples.sample == index)
         if _scale_is_confounded(own, design):
             found.spread[index] = Spread.UNKNOWN
         elif (shift := _perfect_fit(own, design)) is not None:
-            found.point[index], found.root[index], found.spread[index] = (
-                np.append(shift, -FAR),
-                0,
-                Spread.ZERO,
-            )
+            found.point[index], found.spread[index] = np.append(shift, -FAR), Spread.ZERO
+            found.covariance_factor[index] = 0
         elif tau[index] < 10 / FAR:
             found.spread[index] = Spread.INFINITE
     for spread, stretch in ((Spread.UNKNOWN, 1.0), (Spread.INFINITE, FAR)):
@@ -109,21 +107,24 @@ def _estimate_anchored(
             own = samples.select(chosen)
             own = replace(own, lower=own.lower / stretch, upper=own.upper / stretch)
             held = _estimate_anchored(distribution, own, design, free_scale=False)
-            found.point[chosen], found.root[chosen] = stretch * held.point, stretch * held.root
+            found.point[chosen], found.covariance_factor[chosen] = (
+                stretch * held.point,
+                stretch * held.covariance_factor,
+            )
             found.point[chosen, -1], found.log_likelihood[chosen] = np.log(stretch), held.log_likelihood
     return found
 
 
-def _as_shift_and_stretch(peaks: Peaks, cells: int) -> Estimates:
-    tau = np.maximum(peaks.point[:, -1:], 1 / FAR)
-    shift = peaks.point[:, :-1] / tau
-    by_log_tau = peaks.root[:, -1:] / tau[:, :, None]
-    by_shift = peaks.root[:, :-1] / tau[:, :, None] - shift[:, :, None] * by_log_tau
+def _as_shift_and_stretch(maxima: Maxima, cells: int) -> Estimates:
+    tau = np.maximum(maxima.point[:, -1:], 1 / FAR)
+    shift = maxima.point[:, :-1] / tau
+    by_log_tau = maxima.covariance_factor[:, -1:] / tau[:, :, None]
+    by_shift = maxima.covariance_factor[:, :-1] / tau[:, :, None] - shift[:, :, None] * by_log_tau
     return Estimates(
         np.hstack((shift, -np.log(tau))),
         np.concatenate((by_shift, -by_log_tau), axis=1),
-        peaks.log_likelihood,
-        np.where(peaks.converged, Spread.FOUND, Spread.NOT_CONVERGED),
+        maxima.log_likelihood,
+        np.where(maxima.converged, Spread.FOUND, Spread.NOT_CONVERGED),
         np.zeros((len(tau), cells), dtype=np.bool_),
     )
 

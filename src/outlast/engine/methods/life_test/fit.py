@@ -11,21 +11,21 @@ from outlast.engine.charts.diagnostics import readings_chart
 from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.inference import intervals
-from outlast.engine.inference.fit import Description, Evidence
-from outlast.engine.inference.life import Exposure, Life, Target
+from outlast.engine.inference.fit import Description
+from outlast.engine.inference.information_criteria import Evidence, fit_statistics
+from outlast.engine.inference.life import Life, Target
 from outlast.engine.inference.likelihood_fit import LikelihoodFit
-from outlast.engine.inference.parameters import Kind
+from outlast.engine.inference.parameters import ParameterKind
 from outlast.engine.lifetimes.details import check_same_failure
-from outlast.engine.lifetimes.distributions import LocationScaleLife, exposed_location, unbounded
+from outlast.engine.lifetimes.distributions import LocationScaleLife, unbounded
 from outlast.engine.lifetimes.sample import FittedSample, evidence_of
 from outlast.engine.lifetimes.stored import same_design
-from outlast.engine.methods.life_test import validation as checks
-from outlast.engine.methods.life_test.description import Account
+from outlast.engine.methods.life_test import validation
+from outlast.engine.methods.life_test.description import Summary
 from outlast.engine.methods.life_test.estimation import FAR, Spread, estimate
 from outlast.engine.methods.life_test.maximum import maximise
 from outlast.engine.methods.life_test.model import Regression, first_name
-from outlast.engine.methods.life_test.request import LifeTestRequest
-from outlast.engine.methods.life_test.schemas import LifeTestResult
+from outlast.engine.methods.life_test.schemas import LifeTestRequest, LifeTestResult
 from outlast.engine.methods.life_test.scheme import Group, planned_scheme, recorded_scheme
 from outlast.engine.methods.life_test.simulation import Simulator
 from outlast.engine.methods.life_test.sources import lifetimes_of
@@ -33,7 +33,8 @@ from outlast.engine.numerics.arrays import Bundle, Floats
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.results import Table
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.acceleration import Predictor
+from outlast.engine.stress.exposure import Exposure, levels_of
 
 _MOST_SEEN_IN_REPLICATES = 500
 _MOST_SEEN_IN_STUDIES = 20_000
@@ -58,25 +59,24 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         lifetimes: Lifetimes,
         basis: Floats,
         theta: Floats,
-        root: Floats,
+        factor: Floats,
     ) -> None:
-        super().__init__(data, request, theta, root)
+        super().__init__(data, request, theta, factor)
         self.regression = Regression(data.definition, request.model)
         self.lifetimes = lifetimes
         self.basis = basis
 
     @classmethod
     def check(cls, data: Dataset, request: LifeTestRequest, context: Context) -> LifeTestRequest:
-        request = checks.with_defaults(data, request)
+        request = validation.with_defaults(data, request)
         # Whether a maximum exists is settled on the way to it, which takes milliseconds.
-        fit = cls.start(data, request, context)
-        fit.check_question(exposures_of(data.definition, request), request.failure)
+        cls.checked_fit(data, request, context)
         return request
 
     @classmethod
     def start(cls, data: Dataset, request: LifeTestRequest, context: Context) -> Self:
         regression, lifetimes = Regression(data.definition, request.model), lifetimes_of(data, request)
-        checks.check_has_data(data, request, regression, lifetimes)
+        validation.check_has_data(data, request, regression, lifetimes)
         return cls(data, request, lifetimes, *maximise(regression, lifetimes))
 
     def save(self) -> Bundle:
@@ -92,7 +92,7 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         return f"{'an' if title[0] == 'e' else 'a'} {title} life {'test' if self.theta.size else 'model'}"
 
     @property
-    def parameter_kinds(self) -> dict[str, Kind]:
+    def parameter_kinds(self) -> dict[str, ParameterKind]:
         return self.regression.kinds
 
     def is_fixed(self, name: str) -> bool:
@@ -111,28 +111,28 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         )
         with np.errstate(divide="ignore"):
             values["shape"] = 1 / values["scale"]
-        return np.column_stack([values[name.removeprefix("life_")] for name in self.parameter_kinds])
+        return np.column_stack([values[Predictor.on_rate(name)] for name in self.parameter_kinds])
 
     def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
         return self._life_of(self._reduced(thetas, exposure)[0])
 
-    def life_figures(self, target: Target, thetas: Floats, roots: Floats | None) -> tuple[Floats, Floats]:
+    def life_figures(self, target: Target, thetas: Floats, factors: Floats | None) -> tuple[Floats, Floats]:
         # Every figure depends on theta through two numbers, so a long profile is walked only once.
         def figures(pairs: Floats) -> Floats:
             return self._life_of(pairs).figures(target, len(pairs))
 
         pairs, gradient = self._reduced(thetas, target.exposure)
         values = figures(pairs)
-        if roots is None:
+        if factors is None:
             return values, np.full_like(values, np.nan)
         width = gradient.shape[1]
-        of_location = (gradient[:, :, None] * roots[:, :width]).sum(axis=1)
-        pair_roots = np.stack((of_location, roots[:, width:].sum(axis=1)), axis=1)
-        return values, intervals.delta_errors(figures, pairs, pair_roots)
+        of_location = (gradient[:, :, None] * factors[:, :width]).sum(axis=1)
+        pair_factors = np.stack((of_location, factors[:, width:].sum(axis=1)), axis=1)
+        return values, intervals.delta_errors(figures, pairs, pair_factors)
 
     def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
         check_same_failure(failure, self.request.failure)
-        checks.check_reach(self.regression, self.lifetimes, np.vstack([each.stress for each in exposures]))
+        validation.check_extrapolation(self.regression, self.lifetimes, levels_of(exposures))
 
     def refit(self, streams: list[np.random.Generator]) -> tuple[Floats, Floats]:
         simulator, design = self._bootstrap
@@ -143,9 +143,9 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         thetas = self.theta + (units * found.point)[:, :size]
         thetas[found.spread == Spread.UNKNOWN, -1] = FAR
         thetas[found.spread == Spread.NOT_CONVERGED] = np.nan
-        return thetas, (units[:, None] * found.root)[:, :size, :size]
+        return thetas, (units[:, None] * found.covariance_factor)[:, :size, :size]
 
-    def simulate(self, design: Dataset, random: np.random.Generator) -> Dataset:
+    def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
         if len(self.lifetimes) and same_design(design, self.data):
             stress, groups = self.lifetimes.cells.stress, self._scheme
         elif len(design.lifetimes):
@@ -156,18 +156,19 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         else:
             raise Refusal("no_data", "This record has no specimens to simulate. Give a `design`.", "design")
         simulator = self._simulator(groups, stress, _MOST_SEEN_IN_STUDIES)
-        return Dataset.of(design.definition, lifetimes=simulator.lifetimes(stress, random))
+        return Dataset.of(design.definition, lifetimes=simulator.lifetimes(stress, rng))
 
     def describe(self) -> Description:
-        account = self._account
+        summary = self._summary
         readings = 0 if self.request.source == "lifetimes" else len(self.data.readings)
-        statistics = self.statistics(account.log_likelihood(), int(self.lifetimes.count.sum()), readings)
+        specimens = int(self.lifetimes.count.sum())
+        statistics = fit_statistics(summary.log_likelihood(), self.theta.size, specimens, readings)
         return Description(
-            statistics, account.details(), account.warnings(self.parameters(self.theta[None])[0])
+            statistics, summary.details(), summary.warnings(self.parameters(self.theta[None])[0])
         )
 
     def evidence(self) -> Evidence | None:
-        log_likelihood = self._account.log_likelihood()
+        log_likelihood = self._summary.log_likelihood()
         if not len(self.lifetimes) or not np.isfinite(log_likelihood):
             return None
         return evidence_of(self.lifetimes, log_likelihood, self.theta.size)
@@ -177,12 +178,12 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         if self.request.source != "lifetimes" and len(self.data.readings):
             own["readings"] = partial(readings_chart, self.data, self.request.failure)
         failed_at = self.lifetimes.stress[self.lifetimes.status != CENSORED]
-        return own | self._account.sample.charts() | common_charts(self, self._account.own_medians, failed_at)
+        return own | self._summary.sample.charts() | common_charts(self, self._summary.own_medians, failed_at)
 
     def residuals_table(self) -> Table:
         if not len(self.lifetimes):
             raise self.unsupported("residuals, because it has no data")
-        return self._account.sample.residuals_table()
+        return self._summary.sample.residuals_table()
 
     def _split(self, thetas: Floats) -> tuple[Floats, Floats]:
         if self.regression.free_scale:
@@ -192,10 +193,10 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
     def _reduced(self, thetas: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
         """Location and ln scale (B × 2), and the location's gradient in the coordinates."""
         coordinates, log_scale = self._split(thetas)
-        terms = self.regression.location_terms(exposure.stress, self.basis)
-        location, gradient = exposed_location(exposure, *terms, coordinates)
+        known, design = self.regression.location_terms(exposure.stress, self.basis)
+        speed = exposure.average_speed(-known, -design, coordinates)
         log_scale = np.where(log_scale < FAR / 2, log_scale, np.log(self._scale))
-        return np.column_stack((location, log_scale)), gradient
+        return np.column_stack((-speed.log, log_scale)), -speed.by_coefficients
 
     def _life_of(self, pairs: Floats) -> Life:
         return LocationScaleLife(self.regression.distribution, pairs[:, 0], np.exp(pairs[:, 1]))
@@ -230,11 +231,10 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         return self._simulator(self._scheme, stress, _MOST_SEEN_IN_REPLICATES), design
 
     @cached_property
-    def _account(self) -> Account:
+    def _summary(self) -> Summary:
         definition, distribution = self.data.definition, self.regression.distribution
-        use = definition.levels(definition.use_condition, "use_condition")
-        location = self._locations(np.vstack((self.lifetimes.cells.stress, use)))
+        location = self._locations(np.vstack((self.lifetimes.cells.stress, definition.use_levels)))
         sample = FittedSample(
             definition, self.lifetimes, distribution, location[:-1], location[-1], self._scale
         )
-        return Account(sample, self.regression, self.request)
+        return Summary(sample, self.regression, self.request)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from outlast.engine.inference.warnings import chi_squared_test
+from outlast.engine.inference.stress_relation import FreeCells
 from outlast.engine.lifetimes.distributions import Distribution
 from outlast.engine.methods.life_test.estimation import Spread, estimate
 from outlast.engine.methods.life_test.likelihood import Samples, log_probability
@@ -15,15 +15,15 @@ _MOST_CELLS = 60
 
 
 @dataclass(frozen=True, eq=False)
-class FreeCells:
+class CellFits:
     """`shift` and `stretch` give each cell's own fit on the model's z, or NaN where it has none.
 
-    `telling` is the number of cells that have failures, or that the model says should have.
+    `informative` is the number of cells that have failures, or that the model says should have.
     """
 
     shift: Floats
     stretch: Floats
-    telling: int
+    informative: int
     relation: SignificanceTest | None = None
     spread: SignificanceTest | None = None
     whole: SignificanceTest | None = None
@@ -39,18 +39,19 @@ def log_likelihoods(distribution: Distribution, residuals: Samples, cells: int) 
 
 def fit_free_cells(
     distribution: Distribution, residuals: Samples, cells: int, coefficients: int, free_scale: bool
-) -> FreeCells:
+) -> CellFits:
     """`residuals` are one data set, standardised by a model that has `coefficients` free."""
     modelled = log_likelihoods(distribution, residuals, cells)
     # A cell with no failure fits any long life. It tests the model only where a failure was to be expected.
-    telling = int(((residuals.sides(cells)[0] == 0) | (modelled < -1)).sum())
-    if cells > _MOST_CELLS or not np.isfinite(modelled).all():
-        return FreeCells(np.full(cells, np.nan), np.full(cells, np.nan), telling)
+    informative = int(((residuals.sides(cells)[0] == 0) | (modelled < -1)).sum())
+    levels_only = FreeCells(cells, informative - coefficients, _MOST_CELLS)
+    if not levels_only.can_be_fitted or not np.isfinite(modelled).all():
+        return CellFits(np.full(cells, np.nan), np.full(cells, np.nan), informative)
     apart = replace(residuals, size=cells, sample=residuals.cell, cell=np.zeros_like(residuals.cell))
     own = estimate(distribution, apart, np.ones((1, 1)), free_scale)
     fitted = ~own.escaped[:, 0] & (own.spread == Spread.FOUND)
     shift, log_stretch = np.where(fitted, own.point.T, np.nan)
-    untested = FreeCells(shift, np.exp(log_stretch), telling)
+    untested = CellFits(shift, np.exp(log_stretch), informative)
     levelled = estimate(distribution, residuals, np.eye(cells), free_scale)
     if levelled.spread[0] != Spread.FOUND:
         return untested
@@ -60,14 +61,11 @@ def fit_free_cells(
     parallel -= residuals.seen.by_cell(np.array(np.log(common)), cells)[0]
     # A cell that cannot give a scale of its own keeps the common one.
     free = np.where(fitted, own.log_likelihood, parallel).sum()
-    more_levels, more_scales = telling - coefficients, max(int(fitted.sum()) - 1, 0) * free_scale
+    more_scales = max(int(fitted.sum()) - 1, 0) * free_scale
+    both = replace(levels_only, freedom=max(levels_only.freedom, 0) + more_scales)
     return replace(
         untested,
-        relation=_test(parallel.sum() - modelled.sum(), more_levels),
-        spread=_test(free - parallel.sum(), more_scales),
-        whole=_test(free - modelled.sum(), max(more_levels, 0) + more_scales),
+        relation=levels_only.test(lambda: parallel.sum() - modelled.sum()),
+        spread=replace(both, freedom=more_scales).test(lambda: free - parallel.sum()),
+        whole=both.test(lambda: free - modelled.sum()),
     )
-
-
-def _test(gain: float, freedom: int) -> SignificanceTest | None:
-    return chi_squared_test("likelihood_ratio", 2 * gain, freedom)

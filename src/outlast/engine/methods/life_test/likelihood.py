@@ -1,7 +1,7 @@
 """The likelihood of censored samples, and Newton's method on many of them at once.
 
 Data come standardised by a first guess, so that y = (ln time − location)/scale. The model is
-z = τ·y − x·α. In (α, τ) the log-likelihood is concave, so a peak that is found is the only one.
+z = τ·y − x·α. In (α, τ) the log-likelihood is concave, so a maximum that is found is the only one.
 """
 
 from dataclasses import dataclass
@@ -67,26 +67,26 @@ class Samples:
 
 
 @dataclass(frozen=True, eq=False)
-class Peaks:
-    """For each data set: (α, τ), the log-likelihood of y, and a root of the covariance.
+class Maxima:
+    """For each data set: (α, τ), the log-likelihood of y, and the covariance factor.
 
     `flat` marks those whose likelihood has no curvature in some direction.
     """
 
     point: Floats
     log_likelihood: Floats
-    root: Floats
+    covariance_factor: Floats
     converged: Flags
     flat: Flags
 
 
-def climb(distribution: Distribution, samples: Samples, design: Floats, free_scale: bool) -> Peaks:
+def newton_maxima(distribution: Distribution, samples: Samples, design: Floats, free_scale: bool) -> Maxima:
     """Maximise from α = 0 and τ = 1. No data set's steps depend on the others."""
     size, width = samples.size, design.shape[1] + 1
     free = width if free_scale else width - 1
-    point, step, root = np.zeros((size, width)), np.zeros((size, width)), np.zeros((size, width, width))
+    point, step, factor = np.zeros((size, width)), np.zeros((size, width)), np.zeros((size, width, width))
     point[:, -1] = 1.0
-    height, gain = np.full(size, -np.inf), np.full(size, np.inf)
+    best, gain = np.full(size, -np.inf), np.full(size, np.inf)
     converged, flat = np.zeros((2, size), dtype=np.bool_)
     active = np.arange(size)
     for _ in range(_MOST_STEPS):
@@ -94,23 +94,23 @@ def climb(distribution: Distribution, samples: Samples, design: Floats, free_sca
             break
         with np.errstate(all="ignore"):
             value, slope, curvature = _expansion(distribution, samples, design, point[active] + step[active])
-        # Close to the peak, rounding can hide a true gain.
-        better = (value >= height[active]) | (gain[active] < _SURE_GAIN)
+        # Close to the maximum, rounding can hide a true gain.
+        better = (value >= best[active]) | (gain[active] < _SURE_GAIN)
         better &= np.isfinite(value) & np.isfinite(curvature).all(axis=(1, 2))
         moved = active[better]
         point[moved] += step[moved]
-        height[moved] = value[better]
+        best[moved] = value[better]
         step[active[~better]] /= 2
-        root[moved, :free, :free], flat[moved] = _inverse_root(-curvature[better, :free, :free])
-        whitened = (root[moved] * slope[better, :, None]).sum(axis=1)
+        factor[moved, :free, :free], flat[moved] = _covariance_factor(-curvature[better, :free, :free])
+        whitened = (factor[moved] * slope[better, :, None]).sum(axis=1)
         gain[moved] = np.square(whitened).sum(axis=1)
-        newton = (root[moved] * whitened[:, None, :]).sum(axis=2)
-        reach = 10 * (1 + np.abs(point[moved]).max(axis=1))
-        step[moved] = newton / np.maximum(np.abs(newton).max(axis=1) / reach, 1)[:, None]
+        newton = (factor[moved] * whitened[:, None, :]).sum(axis=2)
+        longest_step = 10 * (1 + np.abs(point[moved]).max(axis=1))
+        step[moved] = newton / np.maximum(np.abs(newton).max(axis=1) / longest_step, 1)[:, None]
         converged[moved] = gain[moved] < _SETTLED_GAIN
-        going = ~converged[active] & (point[active, -1] < _LARGEST_PRECISION) & np.isfinite(height[active])
+        going = ~converged[active] & (point[active, -1] < _LARGEST_PRECISION) & np.isfinite(best[active])
         active, samples = active[going], samples.select(going)
-    return Peaks(point + step * (converged & ~flat)[:, None], height, root, converged, flat)
+    return Maxima(point + step * (converged & ~flat)[:, None], best, factor, converged, flat)
 
 
 def log_probability(distribution: Distribution, lower: Floats, upper: Floats) -> Floats:
@@ -123,11 +123,11 @@ def log_probability(distribution: Distribution, lower: Floats, upper: Floats) ->
         return np.asarray(larger + np.log(-np.expm1(smaller - larger)))
 
 
-def _inverse_root(information: Floats) -> tuple[Floats, Flags]:
+def _covariance_factor(information: Floats) -> tuple[Floats, Flags]:
     spread = 1 / np.sqrt(np.maximum(np.diagonal(information, axis1=1, axis2=2), 1e-100))
     values, vectors = np.linalg.eigh(information * spread[:, :, None] * spread[:, None, :])
-    root = spread[:, :, None] * vectors / np.sqrt(np.maximum(values, _FLAT))[:, None, :]
-    return root, np.asarray((values < _FLAT).any(axis=1))
+    factor = spread[:, :, None] * vectors / np.sqrt(np.maximum(values, _FLAT))[:, None, :]
+    return factor, np.asarray((values < _FLAT).any(axis=1))
 
 
 def _expansion(
@@ -154,8 +154,8 @@ def _expansion(
 def _seen_terms(distribution: Distribution, rows: Samples, shift: Floats, tau: Floats) -> list[Floats]:
     """A row's log-likelihood, and its derivatives by z, τ, z twice, z and τ, and τ twice."""
     y = rows.lower
-    value, slope, bend = distribution.density(tau * y - shift)
-    return [value + np.log(tau), slope, slope * y + 1 / tau, bend, bend * y, bend * y * y - 1 / tau**2]
+    value, slope, second = distribution.density(tau * y - shift)
+    return [value + np.log(tau), slope, slope * y + 1 / tau, second, second * y, second * y * y - 1 / tau**2]
 
 
 def _censored_terms(distribution: Distribution, rows: Samples, shift: Floats, tau: Floats) -> list[Floats]:
@@ -165,12 +165,12 @@ def _censored_terms(distribution: Distribution, rows: Samples, shift: Floats, ta
     z = tau * y - shift
     value = log_probability(distribution, *np.where(bounded, z, ends))
     log_density, slope, _ = distribution.density(z)
-    pull = np.where(bounded, np.exp(log_density - value), 0.0)
-    bend = pull * slope
+    ratio = np.where(bounded, np.exp(log_density - value), 0.0)
+    second = ratio * slope
 
     def across(term: Floats) -> Floats:
         return np.asarray(term[1] - term[0])
 
-    by_z, by_tau = across(pull), across(pull * y)
-    second = across(bend) - by_z**2, across(bend * y) - by_z * by_tau, across(bend * y * y) - by_tau**2
-    return [value, by_z, by_tau, *second]
+    by_z, by_tau = across(ratio), across(ratio * y)
+    hessian = across(second) - by_z**2, across(second * y) - by_z * by_tau, across(second * y * y) - by_tau**2
+    return [value, by_z, by_tau, *hessian]

@@ -9,6 +9,7 @@ from outlast.engine.methods.life_test.likelihood import Samples
 from outlast.engine.methods.life_test.model import Regression
 from outlast.engine.numerics.arrays import Flags, Floats
 from outlast.engine.refusal import Refusal
+from outlast.engine.stress.acceleration import Predictor
 from outlast.engine.wording import condition_words
 
 _SMALLEST_FIRST_SCALE = 1e-3
@@ -21,7 +22,7 @@ def as_sample(lifetimes: Lifetimes, lower: Floats, upper: Floats) -> Samples:
 
 
 def maximise(regression: Regression, lifetimes: Lifetimes) -> tuple[Floats, Floats, Floats]:
-    """The basis; the coordinates, followed by ln scale if it is free; and a root of their covariance."""
+    """The basis; the coordinates, followed by ln scale if it is free; and their covariance factor."""
     if not regression.unknown:
         return regression.basis(lifetimes.stress), np.empty(0), np.empty((0, 0))
     _check_informative(regression, lifetimes)
@@ -38,7 +39,7 @@ def maximise(regression: Regression, lifetimes: Lifetimes) -> tuple[Floats, Floa
         raise _no_scale(Spread(found.spread[0]), lifetimes)
     size, units = len(regression.unknown), np.append(np.full(len(guess), scale), 1.0)
     theta = np.append(guess, np.log(scale)) + units * found.point[0]
-    return basis, theta[:size], (units[:, None] * found.root[0])[:size, :size]
+    return basis, theta[:size], (units[:, None] * found.covariance_factor[0])[:size, :size]
 
 
 def _first_guess(
@@ -64,7 +65,7 @@ def _check_informative(regression: Regression, lifetimes: Lifetimes) -> None:
             "read as they aged, the `hierarchical` method needs no failure."
         )
         raise Refusal("no_failures", detail)
-    pinned = [name.removeprefix("acceleration.") for name in regression.pinned if name.startswith("accel")]
+    pinned = set(map(Predictor.term_of, regression.pinned))
     regression.predictor.check_estimable(lifetimes.cells.stress, pinned, "intercept" in regression.pinned)
 
 
@@ -77,7 +78,7 @@ def _no_maximum(regression: Regression, lifetimes: Lifetimes, escaped: Flags) ->
         more = f" and {len(words) - _CELLS_NAMED:,} more cells" if len(words) > _CELLS_NAMED else ""
         return "; ".join(words[:_CELLS_NAMED]) + more
 
-    terms = [f"`{name}`" for name in regression.unknown if name.startswith("acceleration.")]
+    terms = [f"`{name}`" for name in regression.unknown if Predictor.term_of(name)]
     advice = f", or pin {' or '.join(terms)} with `fixed`." if terms else "."
     if (early := escaped & failing).any():
         detail = (

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from outlast.engine.experiment.definition import Definition
-from outlast.engine.inference.parameters import Kind, check_values
+from outlast.engine.inference.parameters import ParameterKind, check_values
 from outlast.engine.lifetimes.distributions import LOGLOGISTIC, LOGNORMAL, WEIBULL, Distribution
-from outlast.engine.methods.life_test.request import LifeTestModel
+from outlast.engine.methods.life_test.schemas import LifeTestModel
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal
 from outlast.engine.stress.acceleration import Predictor
@@ -42,16 +42,15 @@ class Regression:
 
     @cached_property
     def coefficients(self) -> list[str]:
-        return ["intercept", *(f"acceleration.{term}" for term in self.predictor.terms)]
+        return ["intercept", *self.predictor.coefficients]
 
     @cached_property
-    def kinds(self) -> dict[str, Kind]:
-        kinds: dict[str, Kind] = dict.fromkeys(self.coefficients, "real")
+    def kinds(self) -> dict[str, ParameterKind]:
+        kinds: dict[str, ParameterKind] = dict.fromkeys(self.coefficients, "real")
         kinds["scale"] = "positive"
         if self.model.distribution == "weibull":
             kinds["shape"] = "positive"
-        for name in self.coefficients[1:]:
-            kinds[f"life_{name}"] = "real"
+        kinds |= dict.fromkeys(self.predictor.coefficients_on_life, "real")
         return kinds
 
     @cached_property
@@ -105,4 +104,4 @@ class Regression:
 
 
 def first_name(name: str) -> str:
-    return "scale" if name == "shape" else name.removeprefix("life_")
+    return "scale" if name == "shape" else Predictor.on_rate(name)

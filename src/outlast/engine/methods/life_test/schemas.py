@@ -1,13 +1,38 @@
-"""What a life test's record holds beyond the common result."""
+"""The request and the result of a life test."""
+
+from typing import Literal
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.lifetimes.details import FailureTime, failure_times_section, tests_section
 from outlast.engine.lifetimes.projection import Projection
-from outlast.engine.methods.life_test.request import DistributionName, Source
 from outlast.engine.schemas.base import Output
+from outlast.engine.schemas.requests import IntervalRequest
 from outlast.engine.schemas.results import Details, Result, Section, SignificanceTest, Table
-from outlast.engine.stress.acceleration import CellFactor
+from outlast.engine.stress.acceleration import AcceleratedModel, CellFactor
 from outlast.engine.wording import condition_words
+
+DistributionName = Literal["lognormal", "weibull", "loglogistic", "exponential"]
+Source = Literal["lifetimes", "crossings", "projected"]
+
+
+class LifeTestModel(AcceleratedModel):
+    """ln life = `intercept` − η + `scale`·z."""
+
+    distribution: DistributionName = "lognormal"
+    """The distribution of life at each condition. `exponential` is `weibull` with a `scale` of 1."""
+
+
+class LifeTestRequest(IntervalRequest):
+    """A classical accelerated life test, fitted by maximum likelihood to censored failure times."""
+
+    method: Literal["life_test"] = "life_test"
+    """The method of analysis."""
+    model: LifeTestModel = LifeTestModel()
+    """The distribution and the stress relations."""
+    source: Source = "lifetimes"
+    """The stored lifetimes; the times at which readings cross the threshold; or times projected to it."""
+    projection: Projection | None = None
+    """For the source `projected`, each specimen's own path. The default is the one that fits better."""
 
 
 class LifeTestCell(Output):
@@ -58,17 +83,10 @@ class LifeTestDetails(Details):
             return []
         unit = definition.time_unit
         columns = ["Cell", "Specimens", "Failures", "Acceleration factor", f"Median ({unit})"]
-        cells = Table(
-            [*columns, f"Own median ({unit})", "Own scale"],
-            [
-                [
-                    condition_words(cell.condition, definition),
-                    *(cell.specimens, cell.failures, factor.factor),
-                    *(cell.median, cell.own_median, cell.own_scale),
-                ]
-                for cell, factor in zip(self.cells, self.acceleration_factors, strict=True)
-            ],
-        )
+        cells = Table([*columns, f"Own median ({unit})", "Own scale"], [])
+        for cell, factor in zip(self.cells, self.acceleration_factors, strict=True):
+            place, own = condition_words(cell.condition, definition), (cell.own_median, cell.own_scale)
+            cells.rows.append([place, cell.specimens, cell.failures, factor.factor, cell.median, *own])
         about = (
             f"Of {self.failures + self.censored:,} specimens, {self.failures:,} failed. The factor is "
             "life in use over life in the cell. The last two columns are fitted to the cell alone."

@@ -30,18 +30,18 @@ def recorded_scheme(lifetimes: Lifetimes, ends: Floats | None = None) -> list[Gr
     order = np.argsort(lifetimes.cells.index, kind="stable")
     members = np.split(order, np.flatnonzero(np.diff(lifetimes.cells.index[order])) + 1)
     cells = [lifetimes.take(rows) for rows in members]
-    schedules = [_shared_inspections(cell) for cell in cells]
+    inspections = [_shared_inspections(cell) for cell in cells]
     # A cell with no failure shows nothing of how it was watched, so it is taken to be like the others.
     inspected = (lifetimes.status == INTERVAL).any() and not (lifetimes.status == FAILED).any()
-    usual = np.unique(np.concatenate([np.empty(0), *(each for each in schedules if each is not None)]))
+    usual = np.unique(np.concatenate([np.empty(0), *(each for each in inspections if each is not None)]))
     groups: list[Group] = []
-    for index, (rows, cell, schedule) in enumerate(zip(members, cells, schedules, strict=True)):
+    for index, (rows, cell, shared) in enumerate(zip(members, cells, inspections, strict=True)):
         own_ends = None if ends is None else ends[rows]
         continuous = bool((cell.status == FAILED).any())
         if (cell.status == CENSORED).all():
             groups += _together(index, cell, own_ends, usual if inspected else np.empty(0), not inspected)
-        elif schedule is not None:
-            groups += _together(index, cell, own_ends, schedule, continuous)
+        elif shared is not None:
+            groups += _together(index, cell, own_ends, shared, continuous)
         elif continuous:
             timed = np.flatnonzero(cell.status != INTERVAL)
             timed_ends = None if own_ends is None else own_ends[timed]
@@ -77,7 +77,7 @@ def _shared_inspections(cell: Lifetimes) -> Floats | None:
 def _together(
     index: int, cell: Lifetimes, ends: Floats | None, inspections: Floats, continuous: bool
 ) -> Iterator[Group]:
-    """One schedule of inspections, which each specimen follows until its end."""
+    """One series of inspections, which each specimen follows until its end."""
     if ends is None:
         times, counts = _censoring_times(cell)
     else:
@@ -107,14 +107,14 @@ def _censoring_times(cell: Lifetimes) -> tuple[Floats, Floats]:
 
 
 def _apart(index: int, cell: Lifetimes, chosen: Flags) -> Iterator[Group]:
-    """Each row on its own schedule: once, or else at the pace of its interval."""
+    """Each row with its own inspections: once, or else at the pace of its interval."""
     found = cell.status == INTERVAL
     once = not cell.time[found].any()
     known = np.where(found, cell.time_upper, cell.time)
     pace = np.where(found, known - cell.time, np.median((known - cell.time)[found]))
     last = np.where(found, known.max(), known)
-    schedules = np.column_stack((known, known, known) if once else (known, pace, last))
-    distinct, position = np.unique(schedules[chosen], axis=0, return_inverse=True)
+    inspections = np.column_stack((known, known, known) if once else (known, pace, last))
+    distinct, position = np.unique(inspections[chosen], axis=0, return_inverse=True)
     counts = np.bincount(position.reshape(-1), cell.count[chosen])
     for (time, step, end), count in zip(distinct, counts, strict=True):
         edges = time + step * _OWN_INSPECTIONS

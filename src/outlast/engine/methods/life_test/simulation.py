@@ -62,16 +62,9 @@ class Simulator:
             cells.append(np.repeat(cell, watched.shape[1]))
             flags.append(watched.ravel())
             times.append(np.stack((edges[:, :-1].ravel(), edges[:, 1:].ravel())))
-        cell, ends = np.concatenate(cells), np.hstack(times)
+        cell, watched, ends = np.concatenate(cells), np.concatenate(flags), np.hstack(times)
         return Simulator(
-            distribution,
-            location,
-            scale,
-            blocks,
-            cell,
-            np.concatenate(flags),
-            ends,
-            *standardised(cell, ends),
+            distribution, location, scale, blocks, cell, watched, ends, *standardised(cell, ends)
         )
 
     def samples(self, streams: list[np.random.Generator]) -> Samples:
@@ -80,9 +73,9 @@ class Simulator:
         lower, upper = np.where(self.watched[bins], seen, self.z[:, bins])
         return Samples(len(streams), sample, self.cell[bins], lower, upper, count.astype(float))
 
-    def lifetimes(self, stress: Floats, random: np.random.Generator) -> Lifetimes:
+    def lifetimes(self, stress: Floats, rng: np.random.Generator) -> Lifetimes:
         """One data set, for cells at the levels `stress`."""
-        _, bins, count, seen = self._draw([random])
+        _, bins, count, seen = self._draw([rng])
         cell, watched, (lower, upper) = self.cell[bins], self.watched[bins], self.times[:, bins]
         lower[watched] = np.exp(self.location[cell] + self.scale * seen)[watched]
         status = np.where(watched, FAILED, np.where(np.isinf(upper), CENSORED, INTERVAL))

@@ -3,14 +3,14 @@
 import numpy as np
 
 from outlast.engine.experiment.data import Dataset, Lifetimes
+from outlast.engine.experiment.definition import required_failure
 from outlast.engine.lifetimes.details import check_same_failure
 from outlast.engine.lifetimes.projection import better_projection
 from outlast.engine.methods.life_test.model import Regression
-from outlast.engine.methods.life_test.request import LifeTestRequest
+from outlast.engine.methods.life_test.schemas import LifeTestRequest
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal
 from outlast.engine.stress.acceleration import choose_relations
-from outlast.engine.stress.profiles import required_failure
 
 
 def with_defaults(data: Dataset, request: LifeTestRequest) -> LifeTestRequest:
@@ -42,8 +42,8 @@ def check_has_data(
     raise Refusal("no_data", detail, "source")
 
 
-def check_reach(regression: Regression, lifetimes: Lifetimes, asked: Floats) -> None:
+def check_extrapolation(regression: Regression, lifetimes: Lifetimes, asked: Floats) -> None:
     """Without data, pinned values describe the use condition and what their relations reach from it."""
-    use = regression.definition.levels(regression.definition.use_condition, "use_condition")[None, :]
+    use = regression.definition.use_levels[None, :]
     regression.predictor.columns(np.vstack((use, lifetimes.cells.stress)))
-    regression.predictor.check_reach(lifetimes.cells.stress if len(lifetimes) else use, asked)
+    regression.predictor.check_extrapolation(lifetimes.cells.stress if len(lifetimes) else use, asked)

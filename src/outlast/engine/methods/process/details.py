@@ -3,8 +3,8 @@
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.methods.process.model.request import ProcessName
 from outlast.engine.schemas.base import Output
-from outlast.engine.schemas.results import Details, Result, Section, SignificanceTest, Table
-from outlast.engine.stress.acceleration import CellFactor
+from outlast.engine.schemas.results import Details, Result, Section, SignificanceTest, Table, TableCell
+from outlast.engine.stress.acceleration import CellFactor, factor_table
 from outlast.engine.wording import condition_words, number
 
 
@@ -17,6 +17,9 @@ class Approximation(Output):
     """The approximate mean life (MTTF)."""
     median: float | None
     """The approximate median life (B50)."""
+
+    def row(self, definition: Definition) -> list[TableCell]:
+        return [condition_words(self.condition, definition), self.mean, self.median]
 
 
 class ObservedLife(Output):
@@ -36,6 +39,10 @@ class ObservedLife(Output):
     """The model's mean life in this cell, of the specimens that fail."""
     model_median: float | None
     """The model's median life in this cell; `null` if it is infinite."""
+
+    def row(self, definition: Definition) -> list[TableCell]:
+        lives = (self.observed_mean, self.model_mean, self.observed_median, self.model_median)
+        return [condition_words(self.condition, definition), f"{self.crossed} of {self.specimens}", *lives]
 
 
 class VarianceCheck(Output):
@@ -85,51 +92,20 @@ class ProcessDetails(Details):
                 f"correlation with the mean change is {number(check.correlation, 2)} "
                 f"(p = {check.p_value:.2g})."
             )
-        factors = Table(
-            ["Cell", "Specimens", "Acceleration factor"],
-            [
-                [condition_words(cell.condition, definition), cell.specimens, cell.factor]
-                for cell in self.acceleration_factors
-                if definition.stresses
-            ],
-        )
-        observed = Table(
-            ["Cell", "Crossed", "Observed mean", "Model mean", "Observed median", "Model median"],
-            [
-                [
-                    condition_words(cell.condition, definition),
-                    f"{cell.crossed} of {cell.specimens}",
-                    *(cell.observed_mean, cell.model_mean, cell.observed_median, cell.model_median),
-                ]
-                for cell in self.observed_life
-            ],
-        )
-        approximations = Table(
-            ["Condition", "Mean life", "Median life"],
-            [
-                [condition_words(each.condition, definition), each.mean, each.median]
-                for each in self.approximations
-            ],
-        )
-        tables = [
-            Section(
-                "Acceleration factors", ["Life at the use condition over life in each test cell."], factors
-            ),
-            Section(
-                "Observed and predicted life",
-                [f"In {unit}, for the cells in which specimens reached the threshold during the test."],
-                observed,
-            ),
-            Section(
-                "Approximations of Tseng and Peng",
-                [f"In {unit}, for comparison with their paper. The lives in the main table are exact."],
-                approximations,
-            ),
-        ]
-        return [
-            Section("The process", paragraphs),
-            *(each for each in tables if each.table and each.table.rows),
-        ]
+        sections = [Section("The process", paragraphs)]
+        if self.acceleration_factors and definition.stresses:
+            table = factor_table(definition, self.acceleration_factors, "Acceleration factor")
+            words = "Life at the use condition over life in each test cell."
+            sections.append(Section("Acceleration factors", [words], table))
+        if rows := [each.row(definition) for each in self.observed_life]:
+            columns = ["Cell", "Crossed", "Observed mean", "Model mean", "Observed median", "Model median"]
+            words = f"In {unit}, for the cells in which specimens reached the threshold during the test."
+            sections.append(Section("Observed and predicted life", [words], Table(columns, rows)))
+        if rows := [each.row(definition) for each in self.approximations]:
+            table = Table(["Condition", "Mean life", "Median life"], rows)
+            words = f"In {unit}, for comparison with their paper. The lives in the main table are exact."
+            sections.append(Section("Approximations of Tseng and Peng", [words], table))
+        return sections
 
 
 class ProcessResult(Result):

@@ -10,24 +10,25 @@ from outlast.engine.analysis import Context
 from outlast.engine.charts.common import common_charts
 from outlast.engine.charts.diagnostics import qq_chart
 from outlast.engine.experiment.data import Dataset, Readings
-from outlast.engine.experiment.definition import Definition, Failure
-from outlast.engine.inference.fit import Description, Evidence
-from outlast.engine.inference.life import Exposure, Life, Target
-from outlast.engine.inference.likelihood_fit import LikelihoodFit, digest
-from outlast.engine.inference.parameters import Kind
-from outlast.engine.inference.remaining_life import Outlook, remaining_life
-from outlast.engine.methods.process import validation as checks
+from outlast.engine.experiment.definition import Definition, Failure, required_failure
+from outlast.engine.inference.fit import Description
+from outlast.engine.inference.information_criteria import Evidence, digest, fit_statistics
+from outlast.engine.inference.life import Life, Target
+from outlast.engine.inference.likelihood_fit import LikelihoodFit
+from outlast.engine.inference.parameters import ParameterKind
+from outlast.engine.inference.remaining_life import SpecimenHistory, remaining_life
+from outlast.engine.methods.process import validation
 from outlast.engine.methods.process.description import describe, residuals_table
 from outlast.engine.methods.process.details import ProcessResult
 from outlast.engine.methods.process.diagnostics import charts
-from outlast.engine.methods.process.diagnostics import observed_life as lives
+from outlast.engine.methods.process.diagnostics.observed_life import observed_medians
 from outlast.engine.methods.process.estimation.dispersion import DispersionProfile
 from outlast.engine.methods.process.estimation.likelihood import Likelihood
 from outlast.engine.methods.process.estimation.scoring import maximise, moved
 from outlast.engine.methods.process.estimation.starts import estimate
 from outlast.engine.methods.process.fitted import Fitted
-from outlast.engine.methods.process.life import remaining_life as prognosis
-from outlast.engine.methods.process.life import updating as newcomer
+from outlast.engine.methods.process.life import updating
+from outlast.engine.methods.process.life.remaining_life import draw_count, draw_failure_times
 from outlast.engine.methods.process.model.parameters import (
     COEFFICIENTS,
     EXPONENT,
@@ -35,19 +36,20 @@ from outlast.engine.methods.process.model.parameters import (
     LOG_DISPERSION,
     LOG_ERROR,
     LOG_RATE,
-    Layout,
+    ParameterLayout,
     pinned_values,
 )
 from outlast.engine.methods.process.model.processes import PROCESSES
 from outlast.engine.methods.process.model.request import ProcessModel, ProcessRequest
 from outlast.engine.methods.process.model.steps import Frame, Steps
 from outlast.engine.methods.process.simulation import simulate_readings
-from outlast.engine.numerics.arrays import Bundle, Floats, nest, unnest
+from outlast.engine.numerics.arrays import Bundle, Floats, from_bundle, nest, to_bundle, unnest
 from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.requests import RemainingLifeRequest
 from outlast.engine.schemas.results import RemainingLife, ResultWarning, Table
 from outlast.engine.stress.acceleration import Predictor, choose_relations
-from outlast.engine.stress.profiles import exposures_of, required_failure
+from outlast.engine.stress.exposure import Exposure, levels_of
+from outlast.engine.stress.profiles import exposures_of
 
 # A replicate is then within 0.015 standard errors, even before its last step.
 _REFIT_TOLERANCE = 1e-4
@@ -58,8 +60,8 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
     result_type = ProcessResult
     title = "Stochastic process"
 
-    def __init__(self, data: Dataset, request: ProcessRequest, fitted: Fitted, root: Floats) -> None:
-        super().__init__(data, request, fitted.theta, root)
+    def __init__(self, data: Dataset, request: ProcessRequest, fitted: Fitted, factor: Floats) -> None:
+        super().__init__(data, request, fitted.theta, factor)
         self.fitted = fitted
         self.failure = required_failure(request.failure)
 
@@ -69,9 +71,9 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
         relations = choose_relations(definition, request.model, data.readings.stress)
         model = request.model.model_copy(update={"acceleration": relations})
         request = request.model_copy(update={"model": model})
-        checks.check_model(model, Predictor.of(definition, model), failure)
+        validation.check_model(model, Predictor.of(definition, model), failure)
         predictor, frame, _ = _prepared(data, request)
-        predictor.columns(np.vstack((data.readings.cells.stress, _use_levels(definition))))
+        predictor.columns(np.vstack((data.readings.cells.stress, definition.use_levels)))
         _check_question(data, predictor, frame, exposures_of(definition, request), failure)
         return request
 
@@ -79,22 +81,24 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
     def start(cls, data: Dataset, request: ProcessRequest, context: Context) -> Self:
         predictor, frame, steps = _prepared(data, request)
         model, stress = request.model, data.readings.cells.stress
-        layout = Layout.of(model, predictor, predictor.columns(stress), predictor.offset(stress), steps)
+        layout = ParameterLayout.of(
+            model, predictor, predictor.columns(stress), predictor.offset(stress), steps
+        )
         fitted = Fitted(PROCESSES[model.process], predictor, frame, layout, np.empty(0))
-        theta, root = estimate(fitted.likelihood(data.readings, steps))
+        theta, factor = estimate(fitted.likelihood(data.readings, steps))
         if frame.start_sd and not fitted.process.decays and "intercept" not in model.fixed:
-            theta, root = np.append(theta, frame.intercept), np.pad(root, (0, 1))
-            root[-1, -1] = frame.start_sd / np.sqrt(frame.start_count)
-        fit = cls(data, request, replace(fitted, theta=theta), root)
+            theta, factor = np.append(theta, frame.intercept), np.pad(factor, (0, 1))
+            factor[-1, -1] = frame.start_sd / np.sqrt(frame.start_count)
+        fit = cls(data, request, replace(fitted, theta=theta), factor)
         fit.steps = steps
         return fit
 
     def save(self) -> Bundle:
-        return {**super().save(), **nest("layout", self.fitted.layout.save())}
+        return {**super().save(), **nest("layout", to_bundle(self.fitted.layout))}
 
     @classmethod
     def restore(cls, data: Dataset, request: ProcessRequest, saved: Bundle, context: Context) -> Self:
-        model, layout = request.model, Layout(**unnest("layout", saved))
+        model, layout = request.model, from_bundle(ParameterLayout, unnest("layout", saved))
         predictor, frame = Predictor.of(data.definition, model), _frame(data, request)
         fitted = Fitted(PROCESSES[model.process], predictor, frame, layout, saved["theta"])
         return cls(data, request, fitted, saved["root"])
@@ -120,11 +124,11 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
         return self.fitted.process.label + (" with measurement error" * self.request.model.measurement_error)
 
     @property
-    def parameter_kinds(self) -> dict[str, Kind]:
-        return checks.parameter_kinds(self.request.model, self.fitted.predictor)
+    def parameter_kinds(self) -> dict[str, ParameterKind]:
+        return validation.parameter_kinds(self.request.model, self.fitted.predictor)
 
     def parameters(self, thetas: Floats) -> Floats:
-        full, terms = self.fitted.layout.full(thetas), self.fitted.predictor.terms
+        full, coefficients = self.fitted.layout.full(thetas), self.fitted.predictor.coefficients
         sds = np.exp(full[:, [LOG_DISPERSION, LOG_ERROR]])
         sds[self.fitted.layout.on_bounds(thetas)[:, [LOG_DISPERSION, LOG_ERROR]]] = 0.0
         columns = {
@@ -135,58 +139,56 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
             "variance_exponent": full[:, KAPPA],
             "sd.error": sds[:, 1],
         }
-        for term, values in zip(terms, full[:, COEFFICIENTS:].T, strict=True):
-            columns[f"acceleration.{term}"] = values
-            columns[f"life_acceleration.{term}"] = values / full[:, EXPONENT]
+        for name, values in zip(coefficients, full[:, COEFFICIENTS:].T, strict=True):
+            columns[name], columns[Predictor.twin(name)] = values, values / full[:, EXPONENT]
         columns |= {name: np.full(len(thetas), value) for name, value in self.request.model.fixed.items()}
         return np.column_stack([columns[name] for name in self.parameter_kinds])
 
     def is_fixed(self, name: str) -> bool:
-        pinned, term = pinned_values(self.request.model), name.partition(".")[2]
+        pinned, twin = pinned_values(self.request.model), Predictor.twin(name)
         if name == "intercept":
             return not self.fitted.estimates_intercept
-        twins = [
-            pinned[each] for each in (f"acceleration.{term}", f"life_acceleration.{term}") if each in pinned
-        ]
-        follows = "acceleration." in name and bool(twins) and ("exponent" in pinned or twins[0] == 0)
-        return name in pinned or follows
+        return name in pinned or (twin in pinned and ("exponent" in pinned or pinned[twin] == 0))
 
     def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
         return self.fitted.life(thetas, exposure, failure or self.failure)
 
-    def life_figures(self, target: Target, thetas: Floats, roots: Floats | None) -> tuple[Floats, Floats]:
-        if roots is None:
-            return super().life_figures(target, thetas, roots)
-        return self.fitted.life_figures(target, target.failure or self.failure, thetas, roots)
+    def life_figures(self, target: Target, thetas: Floats, factors: Floats | None) -> tuple[Floats, Floats]:
+        if factors is None:
+            return super().life_figures(target, thetas, factors)
+        return self.fitted.life_figures(target, target.failure or self.failure, thetas, factors)
 
     def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
         _check_question(
             self.data, self.fitted.predictor, self.fitted.frame, exposures, failure or self.failure
         )
 
-    def simulate(self, design: Dataset, random: np.random.Generator) -> Dataset:
-        return Dataset.of(design.definition, simulate_readings(self.fitted, design.readings, random))
+    def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
+        return Dataset.of(design.definition, simulate_readings(self.fitted, design.readings, rng))
 
     def refit(self, streams: list[np.random.Generator]) -> tuple[Floats, Floats]:
         size, frame = len(self.fitted.layout), self.fitted.frame
-        thetas, roots = np.tile(self.theta, (len(streams), 1)), np.zeros((len(streams), *self.root.shape))
+        thetas, factors = (
+            np.tile(self.theta, (len(streams), 1)),
+            np.zeros((len(streams), *self.covariance_factor.shape)),
+        )
         for rows in self.likelihood.batches(len(streams)) if size else []:
             samples = self.likelihood.draw(self.theta, streams[rows])
             found = maximise(self.likelihood, thetas[rows, :size], samples, _REFIT_TOLERANCE)
-            failed = ~np.isfinite(found.values + found.roots.sum(axis=(1, 2)))
+            failed = ~np.isfinite(found.values + found.covariance_factors.sum(axis=(1, 2)))
             thetas[rows, :size] = np.where(failed[:, None], np.nan, found.thetas)
-            roots[rows, :size, :size] = found.roots
+            factors[rows, :size, :size] = found.covariance_factors
         if self.fitted.estimates_intercept:
-            error, freedom = self.root[-1, -1], frame.start_count - 1
-            thetas[:, -1] += [error * random.standard_normal() for random in streams]
-            roots[:, -1, -1] = [error * np.sqrt(random.chisquare(freedom) / freedom) for random in streams]
-        return thetas, roots
+            error, freedom = self.covariance_factor[-1, -1], frame.start_count - 1
+            thetas[:, -1] += [error * rng.standard_normal() for rng in streams]
+            factors[:, -1, -1] = [error * np.sqrt(rng.chisquare(freedom) / freedom) for rng in streams]
+        return thetas, factors
 
-    def plausible_thetas(self, count: int, random: np.random.Generator) -> Floats:
-        thetas, layout = super().plausible_thetas(count, random), self.fitted.layout
+    def plausible_thetas(self, count: int, rng: np.random.Generator) -> Floats:
+        thetas, layout = super().plausible_thetas(count, rng), self.fitted.layout
         own, theta = thetas[:, : len(layout)], self.theta[: len(layout)]
         if self._profile:
-            own[:] = self._profile.draw(layout, count, random)
+            own[:] = self._profile.draw(layout, count, rng)
         elif self.request.model.measurement_error:
             # An error near zero has a logarithm that is all but unknown, so it is drawn as a variance.
             own[:] = moved(layout, theta, own - theta)
@@ -197,24 +199,24 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
     def remaining_life(self, request: RemainingLifeRequest) -> RemainingLife:
         warnings: list[ResultWarning] = []
 
-        def failure_times(outlook: Outlook, random: np.random.Generator) -> tuple[Floats, Floats]:
-            readings, steps = outlook.readings, self._steps_of(outlook)
-            thetas = self.plausible_thetas(prognosis.draw_count(len(readings)), random)
+        def failure_times(history: SpecimenHistory, rng: np.random.Generator) -> tuple[Floats, Floats]:
+            readings, steps = history.readings, self._steps_of(history)
+            thetas = self.plausible_thetas(draw_count(len(readings)), rng)
             weights = np.ones(len(thetas))
-            if outlook.position is None and len(steps.timeline):
+            if history.position is None and len(steps.timeline):
                 likelihood = self.fitted.likelihood(readings, steps)
-                warnings.extend(newcomer.outlier_warnings(likelihood, thetas))
-                thetas, weights = newcomer.updated(likelihood, thetas, random)
-            return prognosis.failure_times(self.fitted, thetas, outlook, steps, random), weights
+                warnings.extend(updating.outlier_warnings(likelihood, thetas))
+                thetas, weights = updating.updated(likelihood, thetas, rng)
+            return draw_failure_times(self.fitted, thetas, history, steps, rng), weights
 
         answer = remaining_life(self.data, self.request, request, self.check_question, failure_times)
         return answer.model_copy(update={"warnings": warnings + answer.warnings})
 
-    def _steps_of(self, outlook: Outlook) -> Steps:
-        readings, frame = outlook.readings, self.fitted.frame
-        if outlook.position is None and (readings.value[readings.time == 0] != frame.intercept).any():
+    def _steps_of(self, history: SpecimenHistory) -> Steps:
+        readings, frame = history.readings, self.fitted.frame
+        if history.position is None and (readings.value[readings.time == 0] != frame.intercept).any():
             frame = replace(frame, noisy_start=True)
-        return checks.checked_steps(readings, self.request.model, frame)
+        return validation.checked_steps(readings, self.request.model, frame)
 
     def evidence(self) -> Evidence | None:
         readings, timeline = self.data.readings, self.steps.timeline
@@ -227,7 +229,9 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
 
     def describe(self) -> Description:
         readings = self.data.readings
-        statistics = self.statistics(self._log_likelihood, len(readings.specimens), len(readings))
+        # The likelihood is given the readings at time 0, so their mean is no parameter of it.
+        size = len(self.fitted.layout) if np.isfinite(self._log_likelihood) else self.theta.size
+        statistics = fit_statistics(self._log_likelihood, size, len(readings.specimens), len(readings))
         return describe(self.fitted, self.data, self.request, self.likelihood, statistics)
 
     def charts(self) -> Charts:
@@ -239,7 +243,7 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
             "residuals": partial(charts.residuals_chart, self.fitted, self.data, self.likelihood),
             "qq": lambda: qq_chart(self.fitted.frame.sign * self.likelihood.residuals(self.theta)),
             **common_charts(
-                self, partial(lives.observed_medians, self.fitted, self.data, self.steps, self.failure)
+                self, partial(observed_medians, self.fitted, self.data, self.steps, self.failure)
             ),
         }
 
@@ -250,7 +254,7 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
 
     @cached_property
     def _profile(self) -> DispersionProfile | None:
-        return DispersionProfile.of(self.likelihood, self.theta, self.root)
+        return DispersionProfile.of(self.likelihood, self.theta, self.covariance_factor)
 
     @cached_property
     def _log_likelihood(self) -> float:
@@ -266,20 +270,16 @@ def _prepared(data: Dataset, request: ProcessRequest) -> tuple[Predictor, Frame,
     """Refuses data that cannot be fitted."""
     model, frame = request.model, _frame(data, request)
     predictor = Predictor.of(data.definition, model)
-    checks.check_start(data.readings, model, frame)
-    checks.check_failure(required_failure(request.failure), frame)
-    steps = checks.checked_steps(data.readings, model, frame)
-    checks.check_sufficient(data, model, predictor, steps)
+    validation.check_start(data.readings, model, frame)
+    validation.check_failure(required_failure(request.failure), frame)
+    steps = validation.checked_steps(data.readings, model, frame)
+    validation.check_sufficient(data, model, predictor, steps)
     return predictor, frame, steps
-
-
-def _use_levels(definition: Definition) -> Floats:
-    return definition.levels(definition.use_condition, "use_condition")[None, :]
 
 
 def _check_question(
     data: Dataset, predictor: Predictor, frame: Frame, exposures: list[Exposure], failure: Failure
 ) -> None:
-    checks.check_failure(failure, frame)
-    tested = data.readings.cells.stress if len(data.readings) else _use_levels(data.definition)
-    predictor.check_reach(tested, np.vstack([exposure.stress for exposure in exposures]))
+    validation.check_failure(failure, frame)
+    tested = data.readings.cells.stress if len(data.readings) else data.definition.use_levels[None, :]
+    predictor.check_extrapolation(tested, levels_of(exposures))

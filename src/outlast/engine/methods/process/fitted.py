@@ -8,15 +8,22 @@ import numpy as np
 from outlast.engine.experiment.data import Readings
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.inference import intervals
-from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.life import Target
 from outlast.engine.methods.process.estimation.likelihood import Likelihood
-from outlast.engine.methods.process.life.distribution import ProcessLife, average_speed
+from outlast.engine.methods.process.life.distribution import ProcessLife
 from outlast.engine.methods.process.model.moments import Curves
-from outlast.engine.methods.process.model.parameters import EXPONENT, KAPPA, LOG_DISPERSION, LOG_RATE, Layout
+from outlast.engine.methods.process.model.parameters import (
+    EXPONENT,
+    KAPPA,
+    LOG_DISPERSION,
+    LOG_RATE,
+    ParameterLayout,
+)
 from outlast.engine.methods.process.model.processes import Process
 from outlast.engine.methods.process.model.steps import Frame, Steps, Timeline
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.stress.acceleration import Predictor
+from outlast.engine.stress.exposure import Exposure
 
 _CORE = [LOG_DISPERSION, KAPPA, EXPONENT]
 
@@ -28,7 +35,7 @@ class Fitted:
     process: Process
     predictor: Predictor
     frame: Frame
-    layout: Layout
+    layout: ParameterLayout
     theta: Floats
 
     @cached_property
@@ -57,43 +64,44 @@ class Fitted:
 
     def mean_path(self, levels: Floats, times: Floats) -> Floats:
         speed = np.exp(self.log_speeds(self.full[None, :], levels[None, :])[0, 0])
-        return self.frame.intercept + self.frame.sign * self.process.wear(
-            (speed * times) ** self.full[EXPONENT]
-        )
+        wear = self.process.wear((speed * times) ** self.full[EXPONENT])
+        return self.frame.intercept + self.frame.sign * wear
 
     def life(self, thetas: Floats, exposure: Exposure, failure: Failure) -> ProcessLife:
         return self._life(self._core(thetas, exposure)[0], failure)
 
     def life_figures(
-        self, target: Target, failure: Failure, thetas: Floats, roots: Floats
+        self, target: Target, failure: Failure, thetas: Floats, factors: Floats
     ) -> tuple[Floats, Floats]:
         """Figures and their errors. Life depends on five numbers at most, so only those are shifted."""
         core, speed_slopes = self._core(thetas, target.exposure)
-        own = roots[:, : len(self.layout)]
-        spread = np.zeros((len(thetas), core.shape[1], roots.shape[2]))
-        spread[:, 0] = roots[:, -1] if self.estimates_intercept else 0.0
+        own = factors[:, : len(self.layout)]
+        spread = np.zeros((len(thetas), core.shape[1], factors.shape[2]))
+        spread[:, 0] = factors[:, -1] if self.estimates_intercept else 0.0
         spread[:, 1:-1] = self.layout.axes[:, _CORE].T @ own
         spread[:, -1:] = (speed_slopes @ self.layout.axes[:, EXPONENT:].T)[:, None] @ own
         varied = np.flatnonzero(spread.any(axis=(0, 2)))
-        # In a triangular root only the first directions move the passage law, which is what costs time.
+        # In a triangular factor only the first directions move the passage law, which is what costs time.
         triangle = np.asarray(np.linalg.qr(spread[:, varied].mT, mode="r")).mT
-        core_roots = np.zeros((*core.shape, triangle.shape[2]))
-        core_roots[:, varied] = triangle
+        core_factors = np.zeros((*core.shape, triangle.shape[2]))
+        core_factors[:, varied] = triangle
 
         def figures(rows: Floats) -> Floats:
             return self._life(rows, failure).figures(target, len(rows))
 
         values = figures(core)
-        return values, intervals.delta_errors(figures, core, core_roots) if varied.size else np.zeros_like(
-            values
-        )
+        errors = intervals.delta_errors(figures, core, core_factors) if varied.size else np.zeros_like(values)
+        return values, errors
 
     def _core(self, thetas: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
         """The intercept, ln σ, κ, γ and ln speed; and the slopes of the last."""
         full, stress = self.layout.full(thetas), exposure.stress
-        columns, offset = self.predictor.columns(stress), self.predictor.offset(stress)
-        log_speed, slopes = average_speed(exposure, columns, offset, full[:, EXPONENT:])
-        return np.column_stack((self.intercepts(thetas), full[:, _CORE], log_speed)), slopes
+        design = np.column_stack((np.ones(len(stress)), self.predictor.columns(stress)))
+        speed = exposure.average_speed(
+            self.predictor.offset(stress), design, full[:, LOG_RATE:], full[:, EXPONENT]
+        )
+        slopes = np.column_stack((speed.by_exponent, speed.by_coefficients))
+        return np.column_stack((self.intercepts(thetas), full[:, _CORE], speed.log)), slopes
 
     def _life(self, core: Floats, failure: Failure) -> ProcessLife:
         return ProcessLife(self.process, self.frame.distance(failure, core[:, 0]), *core[:, 1:].T)

@@ -4,7 +4,7 @@ import numpy as np
 
 from outlast.engine.experiment.data import Dataset, Readings
 from outlast.engine.experiment.definition import Failure
-from outlast.engine.inference.parameters import Kind, check_values
+from outlast.engine.inference.parameters import ParameterKind, check_values
 from outlast.engine.methods.process.model.parameters import KAPPA_RANGE, parameter_names, pinned_values
 from outlast.engine.methods.process.model.processes import PROCESSES
 from outlast.engine.methods.process.model.request import ProcessModel
@@ -17,11 +17,10 @@ _START_TOLERANCE = 0.2
 _HIGHEST_RELATIVE_OUTPUT = 1.5
 
 
-def parameter_kinds(model: ProcessModel, predictor: Predictor) -> dict[str, Kind]:
+def parameter_kinds(model: ProcessModel, predictor: Predictor) -> dict[str, ParameterKind]:
     """Every parameter that is reported and can be pinned."""
-    kinds: dict[str, Kind] = {"intercept": "real", "log_rate": "real", "exponent": "positive"}
-    for prefix in ("acceleration", "life_acceleration"):
-        kinds.update({f"{prefix}.{term}": "real" for term in predictor.terms})
+    kinds: dict[str, ParameterKind] = {"intercept": "real", "log_rate": "real", "exponent": "positive"}
+    kinds |= dict.fromkeys(predictor.coefficients + predictor.coefficients_on_life, "real")
     kinds["dispersion"] = "positive"
     if not PROCESSES[model.process].is_monotone:
         kinds["variance_exponent"] = "positive"
@@ -48,10 +47,7 @@ def check_model(model: ProcessModel, predictor: Predictor, failure: Failure) -> 
     if not KAPPA_RANGE[0] <= model.fixed.get("variance_exponent", 1) <= KAPPA_RANGE[1]:
         detail = f"'variance_exponent' must be from {KAPPA_RANGE[0]:g} to {KAPPA_RANGE[1]:g}."
         raise Refusal("parameter_out_of_range", detail, "model.fixed.variance_exponent")
-    for term in predictor.terms:
-        if {f"acceleration.{term}", f"life_acceleration.{term}"} <= model.fixed.keys():
-            detail = f"Pin `acceleration.{term}` or `life_acceleration.{term}`: each follows from the other."
-            raise Refusal("invalid_model", detail, f"model.fixed.life_acceleration.{term}")
+    predictor.check_pinned_once(model.fixed)
 
 
 def check_failure(failure: Failure, frame: Frame) -> None:
@@ -142,7 +138,7 @@ def check_sufficient(data: Dataset, model: ProcessModel, predictor: Predictor, s
         detail = "There is one reading time after 0, which cannot show a path's shape. Pin `exponent`."
         raise Refusal("too_few_readings", detail, "model.fixed")
     tested = data.readings.stress[timeline.owner[timeline.firsts]]
-    predictor.check_estimable(tested, [name.partition(".")[2] for name in model.fixed], "log_rate" in pinned)
+    predictor.check_estimable(tested, set(map(Predictor.term_of, model.fixed)), "log_rate" in pinned)
     if "log_rate" in free:
         _check_progress(steps)
 

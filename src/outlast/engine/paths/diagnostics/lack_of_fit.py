@@ -3,68 +3,49 @@
 import numpy as np
 from scipy import special
 
+from outlast.engine.inference.warnings import chi_squared_test
 from outlast.engine.numerics.arrays import Floats
-from outlast.engine.paths.diagnostics.wider_models import free_cells, widened
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.diagnostics.wider_models import free_cells, widened, with_free_cells
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.formula.tape import evaluate
-from outlast.engine.paths.model.structure import Structure
 from outlast.engine.schemas.results import SignificanceTest
 
 _DEGREE = 4
 _NEGLIGIBLE = 1e-8
 
 
-def free_cells_test(paths: FittedPaths, height: float, exact: bool) -> SignificanceTest | None:
-    """Against a free rate in each cell. `height` is the fit's log-likelihood."""
+def free_cells_test(paths: FittedPaths, log_likelihood: float, exact: bool) -> SignificanceTest | None:
+    """Against a free rate in each cell. `log_likelihood` is the fit's log-likelihood."""
     structure, readings = paths.structure, paths.data.readings
     if structure.model.batch_effect or (free := free_cells(paths)) is None:
         return None
-    wider, aged = free.problem.structure, free.cells
-    freedom = wider.size - structure.size
-    ratio = _likelihood_ratio(paths, free.problem, height, exact) if freedom > 0 else None
-    if ratio is None:
-        return None
-    # Read as an F statistic, which unlike χ² holds its level with few specimens.
-    between = {*structure.rates, structure.exponent} & set(structure.random)
-    count = (
-        len(readings.specimens)
-        if between
-        else len(readings) - len(readings.specimens) * bool(structure.random)
-    )
-    spare = count - (len(aged) if between else len(wider.free_locations))
-    if spare < 1:
-        return None
-    p_value = special.fdtrc(freedom, spare, np.expm1(min(ratio / count, 500)) * spare / freedom)
-    return SignificanceTest(
-        kind="likelihood_ratio", statistic=ratio, degrees_of_freedom=freedom, p_value=float(p_value)
+    # Where rates vary between specimens, those are the observations, and not the readings.
+    count, used = len(readings.specimens), free.cells
+    if not {*structure.rates, structure.exponent} & set(structure.random):
+        count = len(readings) - count * bool(structure.random)
+        used = len(structure.free_locations) + free.freedom
+    return free.test(
+        lambda: _gain(paths, with_free_cells(paths), log_likelihood, exact), (count, count - used)
     )
 
 
-def autocorrelation_test(paths: FittedPaths, height: float, exact: bool) -> SignificanceTest | None:
+def autocorrelation_test(paths: FittedPaths, log_likelihood: float, exact: bool) -> SignificanceTest | None:
     structure, data = paths.structure, paths.data
     if structure.model.errors == "autocorrelated" or data.readings.counts.max() < len(structure.random) + 2:
         return None
     gaps = paths.problem.series.gap
     if data.readings.status.any() or not gaps.all():
         return None
-    wider = Structure(
-        data.definition, structure.model.model_copy(update={"errors": "autocorrelated"}), structure.sign
-    )
-    if (ratio := _likelihood_ratio(paths, Problem(wider, data.readings), height, exact)) is None:
-        return None
+    wider = PathProblem(structure.changed(errors="autocorrelated"), data.readings)
+    test = chi_squared_test("likelihood_ratio", 2 * _gain(paths, wider, log_likelihood, exact), 1)
     # No correlation is the edge of its range, which halves the tail.
-    return SignificanceTest(
-        kind="likelihood_ratio",
-        statistic=ratio,
-        degrees_of_freedom=1,
-        p_value=float(special.chdtrc(1, ratio) / 2),
-    )
+    return test and test.model_copy(update={"p_value": test.p_value / 2})
 
 
-def _likelihood_ratio(paths: FittedPaths, wider: Problem, height: float, exact: bool) -> float | None:
+def _gain(paths: FittedPaths, wider: PathProblem, log_likelihood: float, exact: bool) -> float:
     solution = widened(paths, wider, exact)
-    return None if solution is None else max(2 * (solution.log_likelihood - height), 0.0)
+    return np.nan if solution is None else solution.log_likelihood - log_likelihood
 
 
 class Linearisation:
@@ -79,7 +60,7 @@ class Linearisation:
         self.slopes = paths.standardise(np.nan_to_num(slopes)) * self.exact
         self.residuals = np.nan_to_num(paths.standardised_residuals)
         q = len(structure.random)
-        self.loadings = structure.scatter(paths.theta[None, :]).factor[0].T @ self.slopes[:q]
+        self.loadings = structure.variances(paths.theta[None, :]).factor[0].T @ self.slopes[:q]
 
     def _by_specimen(self, first: Floats, second: Floats) -> Floats:
         """Specimens × rows of `first` × rows of `second`."""
@@ -97,7 +78,7 @@ class Linearisation:
         paths, readings = self.paths, self.paths.data.readings
         if not self.exact.all():
             return None
-        cell = readings.cells.index[self.owner]
+        cell = readings.cell
         rank = np.unique(cell + 1j * readings.time, return_inverse=True)[1]
         first, last = np.full(cell.max() + 1, len(rank)), np.zeros(cell.max() + 1, np.int64)
         np.minimum.at(first, cell, rank)
@@ -112,14 +93,16 @@ class Linearisation:
         ]
         columns = np.vstack((*own, bends))
         columns /= np.maximum(np.linalg.norm(columns, axis=1, keepdims=True), 1e-300)
-        gram, spare = self._within_specimens(np.vstack((columns, self.residuals)))
+        gram, residual_freedom = self._within_specimens(np.vstack((columns, self.residuals)))
         gram, used = _without(gram, p)
         rest, freedom = _without(gram, _DEGREE)
-        spare -= used + freedom
-        if not freedom or spare < 1 or rest[0, 0] <= 0:
+        residual_freedom -= used + freedom
+        if not freedom or residual_freedom < 1 or rest[0, 0] <= 0:
             return None
         statistic = float(gram[-1, -1] - rest[0, 0])
-        p_value = float(special.fdtrc(freedom, spare, statistic / freedom * spare / rest[0, 0]))
+        p_value = float(
+            special.fdtrc(freedom, residual_freedom, statistic / freedom * residual_freedom / rest[0, 0])
+        )
         return SignificanceTest(
             kind="score", statistic=statistic, degrees_of_freedom=freedom, p_value=p_value
         )
@@ -140,10 +123,10 @@ class Linearisation:
         effects = (u**2).sum(axis=1)
         whole = effects + np.add.reduceat(self.residuals**2, self.starts)
         counts = np.maximum(np.add.reduceat(self.exact.astype(np.int64), self.starts), 1)
-        chances = special.chdtrc(counts, whole)
+        p_values = special.chdtrc(counts, whole)
         if not u.shape[1]:
-            return np.asarray(chances)
-        return np.asarray(np.minimum(2 * np.minimum(chances, special.chdtrc(u.shape[1], effects)), 1))
+            return np.asarray(p_values)
+        return np.asarray(np.minimum(2 * np.minimum(p_values, special.chdtrc(u.shape[1], effects)), 1))
 
 
 def _without(gram: Floats, count: int) -> tuple[Floats, int]:

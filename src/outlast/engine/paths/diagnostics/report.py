@@ -6,8 +6,7 @@ from outlast.engine.paths.estimation.selection import TriedModel
 from outlast.engine.paths.model.catalogue import PATHS
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.schemas.results import Section, Table, TableCell
-from outlast.engine.stress.acceleration import CellFactor
-from outlast.engine.wording import condition_words
+from outlast.engine.stress.acceleration import CellFactor, factor_table
 
 _SHOWN_MODELS = 10
 
@@ -21,19 +20,14 @@ def path_sections(
 ) -> list[Section]:
     sections = [Section("Path model", _model_words(model))]
     if cells and definition.stresses:
-        rows: list[list[TableCell]] = [
-            [condition_words(cell.condition, definition), cell.specimens, cell.factor] for cell in cells
-        ]
         words = "Life at the use condition is this many times life in the cell."
-        sections.append(
-            Section("Acceleration factors", [words], Table(["Cell", "Specimens", "Factor"], rows))
-        )
+        sections.append(Section("Acceleration factors", [words], factor_table(definition, cells, "Factor")))
     tests = {
         "A free rate in each cell": checks.stress_relation_test,
         "Further bends in time": checks.path_test,
         "Autocorrelated errors": checks.autocorrelation_test,
     }
-    rows = [
+    rows: list[list[TableCell]] = [
         [name, test.statistic, test.degrees_of_freedom, test.p_value] for name, test in tests.items() if test
     ]
     if rows:

@@ -13,7 +13,7 @@ _SLIGHT = 1.645
 
 def check_trend(readings: Readings, failure: Failure, allow_flat: bool = False) -> None:
     """Refuse paths that run against `direction`, and flat ones: neither has a rate to estimate."""
-    cell = readings.cells.index[readings.owner]
+    cell = readings.cell
     # Ranks of time, so that the test sees a path of any shape.
     position = np.unique(readings.time, return_inverse=True)[1].astype(np.float64)
     group = cell if is_destructive(readings) else readings.owner

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from outlast.engine.inference import warnings as cautions
+from outlast.engine.inference.stress_relation import energy_warnings, relation_warnings, untestable_warnings
+from outlast.engine.inference.warnings import SIGNIFICANCE, few_specimens
 from outlast.engine.paths.diagnostics.lack_of_fit import Linearisation, autocorrelation_test, free_cells_test
 from outlast.engine.paths.estimation.selection import TriedModel
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.model.validation import aged_stress
 from outlast.engine.schemas.base import Output
 from outlast.engine.schemas.results import ResultWarning, SignificanceTest
+from outlast.engine.stress.acceleration import Predictor
 from outlast.engine.wording import number
 
 _NAMED_SPECIMENS = 5
@@ -31,28 +33,28 @@ class PathChecks(Output):
 def check_fit(paths: FittedPaths, log_likelihood: float, exact: bool) -> PathChecks:
     """For paths at their maximum likelihood, by quadrature if `exact`."""
     linear = Linearisation(paths)
-    chances = linear.specimen_p_values()
-    outlying = np.flatnonzero(chances < cautions.SIGNIFICANCE / len(chances))
+    p_values = linear.specimen_p_values()
+    outlying = np.flatnonzero(p_values < SIGNIFICANCE / len(p_values))
     return PathChecks(
         stress_relation_test=free_cells_test(paths, log_likelihood, exact),
         path_test=linear.path_test(),
         autocorrelation_test=autocorrelation_test(paths, log_likelihood, exact),
         outlying_specimens=[
-            paths.data.readings.specimens[i] for i in outlying[np.argsort(chances[outlying])]
+            paths.data.readings.specimens[i] for i in outlying[np.argsort(p_values[outlying])]
         ],
     )
 
 
 def check_warnings(checks: PathChecks) -> list[ResultWarning]:
-    warnings = cautions.stress_relation_misfit(checks.stress_relation_test)
-    if (test := checks.path_test) and test.p_value < cautions.SIGNIFICANCE:
+    warnings = relation_warnings(checks.stress_relation_test)
+    if (test := checks.path_test) and test.p_value < SIGNIFICANCE:
         message = (
             f"The residuals bend with time (score {number(test.statistic)} on {test.degrees_of_freedom} degrees of "
             f"freedom, p = {test.p_value:.2g}), so the path's shape is not quite right. Look at the residual plot, "
             "and see with a `comparison` how far other paths and scales move the life."
         )
         warnings.append(ResultWarning(code="path_misfit", message=message))
-    if (test := checks.autocorrelation_test) and test.p_value < cautions.SIGNIFICANCE:
+    if (test := checks.autocorrelation_test) and test.p_value < SIGNIFICANCE:
         message = (
             f"Neighbouring readings err together ({test.words}), so the "
             'intervals may be too narrow. Set `"errors": "autocorrelated"`, or try the `process` method.'
@@ -62,7 +64,7 @@ def check_warnings(checks: PathChecks) -> list[ResultWarning]:
         listed = ", ".join(f"'{name}'" for name in names[:_NAMED_SPECIMENS])
         more = f" and {len(names) - _NAMED_SPECIMENS} more" if len(names) > _NAMED_SPECIMENS else ""
         message = (
-            f"The readings of {listed}{more} are unlike the rest (p < {cautions.SIGNIFICANCE}, allowing for the "
+            f"The readings of {listed}{more} are unlike the rest (p < {SIGNIFICANCE}, allowing for the "
             "number of specimens). Check them, and use `exclude` only if there is a physical reason."
         )
         warnings.append(ResultWarning(code="outlying_specimen", message=message))
@@ -72,16 +74,16 @@ def check_warnings(checks: PathChecks) -> list[ResultWarning]:
 def model_warnings(paths: FittedPaths, tried: list[TriedModel]) -> list[ResultWarning]:
     """The warnings that need no test."""
     structure, data = paths.structure, paths.data
-    values = dict(zip(structure.kinds, structure.parameters(paths.theta[None, :])[0].tolist(), strict=True))
+    values = structure.named(paths.theta)
     warnings = _choice_warnings(tried)
     cells = len(np.unique(aged_stress(data), axis=0))
     for reaction in structure.reactions:
         names = {term: f"{reaction.coefficients}.{term}" for term in structure.predictor.terms}
         free = {term: name for term, name in names.items() if name in structure.free_locations}
-        on_life = {term: values.get(f"life_{name}", values[name]) for term, name in free.items()}
-        warnings += cautions.implausible_activation_energy(structure.predictor, on_life)
+        on_life = {term: values[Predictor.twin(name)] for term, name in free.items()}
+        warnings += energy_warnings(structure.predictor, on_life)
         if free and len(free) + (reaction.rate in structure.free_locations) >= cells > 1:
-            warnings += cautions.stress_relation_untestable(cells)
+            warnings += untestable_warnings(cells)
     if structure.exponent in structure.random and structure.rates[0] not in structure.random:
         message = (
             f"The random exponent fans the paths out from `reference_time` ({structure.time_unit:g}, in "
@@ -90,7 +92,7 @@ def model_warnings(paths: FittedPaths, tried: list[TriedModel]) -> list[ResultWa
         )
         warnings.append(ResultWarning(code="reference_time_matters", message=message))
     if structure.size:
-        warnings += cautions.few_specimens(len(data.readings.specimens))
+        warnings += few_specimens(len(data.readings.specimens))
     return list(dict.fromkeys(warnings))
 
 

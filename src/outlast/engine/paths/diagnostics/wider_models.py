@@ -1,36 +1,38 @@
 """Models that hold a fitted one as a special case, for testing it and for plotting beside it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from outlast.engine.experiment.data import Readings
 from outlast.engine.experiment.definition import Definition, Failure
-from outlast.engine.inference.life import Exposure
+from outlast.engine.inference.stress_relation import FreeCells
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.paths.estimation.estimators import Solution, estimate
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.starts import locations_near
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.life.distribution import QUICK, PathLives
 from outlast.engine.paths.model.structure import Structure, means_from
 from outlast.engine.refusal import Refusal
+from outlast.engine.stress.exposure import Exposure
 
 _MOST_CELLS = 40
 
 
-@dataclass(frozen=True, eq=False)
-class FreeCells:
-    """A free rate for each of `cells`: an indicator for each but the first takes the place of the stresses."""
-
-    problem: Problem
-    cells: Integers
-
-
 def free_cells(paths: FittedPaths) -> FreeCells | None:
-    structure, readings = paths.structure, paths.data.readings
-    aged = np.unique(readings.cells.index[readings.owner[readings.time > 0]])
-    if not structure.reactions or not 1 < len(aged) <= _MOST_CELLS:
-        return None
+    structure, cells = paths.structure, len(_aged_cells(paths.data.readings))
+    freedom = len(structure.reactions) * cells - structure.relation_size
+    return FreeCells(cells, freedom, _MOST_CELLS) if structure.reactions and cells > 1 else None
+
+
+def _aged_cells(readings: Readings) -> Integers:
+    return np.flatnonzero(readings.cell_ends > 0)
+
+
+def with_free_cells(paths: FittedPaths) -> PathProblem:
+    """A free rate for each cell that aged: an indicator for each but the first takes the place of the stresses."""
+    structure, readings, aged = paths.structure, paths.data.readings, _aged_cells(paths.data.readings)
     names = [f"cell {index:02}" for index in range(1, len(aged))]
     definition = Definition(
         stresses=dict.fromkeys(names, "indicator"), use_condition=dict.fromkeys(names, 0.0)
@@ -44,10 +46,10 @@ def free_cells(paths: FittedPaths) -> FreeCells | None:
     }
     wider = Structure(definition, structure.model.model_copy(update=change), structure.sign)
     indicators = (readings.cells.index[:, None] == aged[1:]).astype(np.float64)
-    return FreeCells(Problem(wider, replace(readings, stress=indicators)), aged)
+    return PathProblem(wider, replace(readings, stress=indicators))
 
 
-def widened(paths: FittedPaths, wider: Problem, exact: bool) -> Solution | None:
+def widened(paths: FittedPaths, wider: PathProblem, exact: bool) -> Solution | None:
     """The wider model's estimate, sought from the fitted paths; `None` if it has none."""
     means = means_from(paths.problem.design, paths.theta[None, :])[0]
     rows = means[[paths.structure.rows.index(name) for name in wider.structure.rows]]
@@ -60,12 +62,14 @@ def widened(paths: FittedPaths, wider: Problem, exact: bool) -> Solution | None:
 def own_medians(paths: FittedPaths, failure: Failure | None) -> tuple[Floats, Floats]:
     """The cells' stress levels, and their median lives without the stress relation."""
     readings, free = paths.data.readings, free_cells(paths)
-    if free is None or (solution := widened(paths, free.problem, bool(readings.status.any()))) is None:
+    wider = with_free_cells(paths) if free and free.can_be_fitted else None
+    if wider is None or (solution := widened(paths, wider, bool(readings.status.any()))) is None:
         return readings.stress[:0], np.empty(0)
-    lives, theta = PathLives(free.problem.structure, solution.theta), solution.theta[None, :]
+    lives, theta = PathLives(wider.structure, solution.theta), solution.theta[None, :]
+    aged = _aged_cells(readings)
     logarithms = [
-        lives.life(theta, Exposure.constant(levels), failure, QUICK).log_quantiles(np.array([[0.5]]))[0, 0]
-        for levels in np.eye(len(free.cells))[:, 1:]
+        lives.life(theta, Exposure.constant(levels), failure, QUICK).log_quantile(0.5)
+        for levels in np.eye(len(aged))[:, 1:]
     ]
     shown = np.isfinite(logarithms)
-    return readings.cells.stress[free.cells[shown]], np.exp(logarithms)[shown]
+    return readings.cells.stress[aged[shown]], np.exp(logarithms)[shown]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from outlast.engine.numerics.arrays import Flags, Floats, Integers, stream
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.formula import tape
 from outlast.engine.paths.model.shape import path_tape
 from outlast.engine.paths.model.structure import means_from
@@ -17,14 +17,14 @@ _IDLE_SHARE = 1e-4
 _PLAIN_NUMBERS = (0.0, 1.0, 1.0, 0.5, 2.0, 0.1, 0.01, 1e-4, 10.0)
 
 
-def guesses(problem: Problem, values: Floats) -> list[Floats]:
+def guesses(problem: PathProblem, values: Floats) -> list[Floats]:
     """Free location parameters, the most promising first. Those in the model's `start` keep their values."""
     structure = problem.structure
     free, given = structure.free_locations, structure.model.start
     if given.keys() >= set(free):
         return [np.array([given[name] for name in free])]
-    random = stream(0, 0)
-    sample = random.choice(len(values), min(len(values), _SCREENED_READINGS), replace=False)
+    rng = stream(0, 0)
+    sample = rng.choice(len(values), min(len(values), _SCREENED_READINGS), replace=False)
     linear = structure.shape.linear([name for name in free if name not in given])
 
     def screened(drawn: Floats) -> tuple[Floats, Floats, Flags]:
@@ -33,11 +33,11 @@ def guesses(problem: Problem, values: Floats) -> list[Floats]:
         drawn, squares = _screen(problem, values, drawn, linear, sample)
         return drawn, squares, np.isfinite(squares) & _all_matter(problem, values, drawn, sample)
 
-    drawn, squares, lively = screened(_draw(problem.series.time, values, random, (_DRAWS, len(free))))
+    drawn, squares, lively = screened(_draw(problem.series.time, values, rng, (_DRAWS, len(free))))
     # In odd units few draws suit every parameter at once, so the numbers that did are dealt out again.
     suitable = drawn[lively][:, [name not in linear for name in free]].ravel()
     if suitable.size:
-        dealt = screened(random.choice(suitable, (_DRAWS // 4, len(free))))
+        dealt = screened(rng.choice(suitable, (_DRAWS // 4, len(free))))
         drawn, squares = np.concatenate((drawn, dealt[0])), np.concatenate((squares, dealt[1]))
         lively = np.concatenate((lively, dealt[2]))
     usable = np.flatnonzero(np.isfinite(squares))
@@ -51,7 +51,7 @@ def guesses(problem: Problem, values: Floats) -> list[Floats]:
     return list(drawn[np.concatenate((best, others[:_UNSCREENED]))])
 
 
-def mirror_images(problem: Problem, best: Floats, equals: Floats) -> list[Floats]:
+def mirror_images(problem: PathProblem, best: Floats, equals: Floats) -> list[Floats]:
     """Those of `equals` that draw the curve of `best`, but whose random effects would bend it otherwise.
 
     Two terms of one form can change places in a pooled fit, which cannot tell which of them varies.
@@ -73,18 +73,18 @@ def mirror_images(problem: Problem, best: Floats, equals: Floats) -> list[Floats
     return images
 
 
-def _draw(time: Floats, values: Floats, random: np.random.Generator, shape: tuple[int, int]) -> Floats:
+def _draw(time: Floats, values: Floats, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
     """Each is a plain number, or of the size of a time, a rate, a value or a slope, or of its logarithm."""
-    span = (time.max() or 1.0) * 10 ** random.uniform(-2, 0.3, shape)
-    value = random.choice([abs(values.mean()) or 1.0, np.ptp(values) or 1.0], shape)
+    span = (time.max() or 1.0) * 10 ** rng.uniform(-2, 0.3, shape)
+    value = rng.choice([abs(values.mean()) or 1.0, np.ptp(values) or 1.0], shape)
     sizes = np.array([span, 1 / span, value, value / span])
-    plain = random.choice(_PLAIN_NUMBERS, (4, *shape))
-    signs = random.choice([1.0, 1.0, 1.0, -1.0], shape)
+    plain = rng.choice(_PLAIN_NUMBERS, (4, *shape))
+    signs = rng.choice([1.0, 1.0, 1.0, -1.0], shape)
     kinds = np.concatenate((signs * plain, signs * sizes[[0, 0, 1, 1, 2, 3]], np.log(sizes)))
-    return np.asarray(np.take_along_axis(kinds, random.integers(len(kinds), size=(1, *shape)), axis=0)[0])
+    return np.asarray(np.take_along_axis(kinds, rng.integers(len(kinds), size=(1, *shape)), axis=0)[0])
 
 
-def _columns(problem: Problem, drawn: Floats, by: list[str], sample: Integers) -> Floats:
+def _columns(problem: PathProblem, drawn: Floats, by: list[str], sample: Integers) -> Floats:
     """Guesses × (the slopes `by` these parameters, and then the value) × the sampled readings."""
     structure, series = problem.structure, problem.series
     owner, count = series.owner[sample], len(drawn)
@@ -97,7 +97,7 @@ def _columns(problem: Problem, drawn: Floats, by: list[str], sample: Integers) -
 
 
 def _screen(
-    problem: Problem, values: Floats, drawn: Floats, linear: list[str], sample: Integers
+    problem: PathProblem, values: Floats, drawn: Floats, linear: list[str], sample: Integers
 ) -> tuple[Floats, Floats]:
     """The guesses with their `linear` parameters solved for, and their sums of squares on a sample."""
     solved = [problem.structure.free_locations.index(name) for name in linear]
@@ -116,7 +116,7 @@ def _screen(
     return np.where(defined[:, None], zeroed, drawn), np.where(defined, squares, np.inf)
 
 
-def _all_matter(problem: Problem, values: Floats, drawn: Floats, sample: Integers) -> Flags:
+def _all_matter(problem: PathProblem, values: Floats, drawn: Floats, sample: Integers) -> Flags:
     """A parameter that does not move the path, such as the rate of a spent decay, is never corrected."""
     slopes = _columns(problem, drawn, problem.structure.free_locations, sample)[:, :-1]
     least = _IDLE_SHARE * np.ptp(values) / np.maximum(np.abs(drawn), 1.0)

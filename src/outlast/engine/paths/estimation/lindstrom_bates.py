@@ -64,7 +64,7 @@ class Move(NamedTuple):
 
 
 class Points(NamedTuple):
-    """One starting point for each data set; they end as the estimates, with their covariances' roots.
+    """One starting point for each data set; they end as the estimates, with their covariance factors.
 
     `deviance` is NaN where there was no convergence.
     """
@@ -73,9 +73,9 @@ class Points(NamedTuple):
     effects: Floats
     shifts: Floats
     slots: Floats
-    reach: Floats
+    slot_scales: Floats
     axes: Floats
-    beta_root: Floats
+    beta_factor: Floats
     deviance: Floats
 
 
@@ -136,14 +136,14 @@ def _propose(mixed: Mixed, work: Workspace, move: Move) -> float:
             total -= sums[c, g] * move.beta[c]
         move.shifts[g] = variance * total / (1 + variance * sums[p, g])
     for k in range(q - 1, -1, -1):
-        x, inverse = work.spare[k], work.root[k, k]
+        x, inverse = work.spare[k], work.pseudo_factor[k, k]
         assign(x, 1.0, work.solved[y, k * n :])
         for c in range(p):
             add_scaled(x, -move.beta[c], work.solved[c, k * n :])
         for i in range(n if len(move.shifts) else 0):
             x[i] -= move.shifts[mixed.batch[i]] * work.solved[p, k * n + i]
         for a in range(k + 1, q):
-            add_product(x, -1.0, work.root[a, k], work.spare[a])
+            add_product(x, -1.0, work.pseudo_factor[a, k], work.spare[a])
         for i in range(n):
             x[i] *= inverse[i]
     for j in range(q):
@@ -309,7 +309,7 @@ def fit_each(
         if math.isfinite(optimum):
             _factorise(work, move, 1e-13)
             for c in range(len(beta)):
-                column = points.beta_root[k, c]
+                column = points.beta_factor[k, c]
                 clear(column)
                 column[c] = math.sqrt(work.state[VARIANCE])
                 back_substitute(work.eliminated, len(beta), column)
@@ -322,7 +322,7 @@ def _exchange(work: Workspace, search: Search, points: Points, k: int) -> None:
     """Swap point k with the present one: once to begin a fit, and once to keep it."""
     _swap(work.shifts, points.shifts[k])
     _swap(search.slots, points.slots[k])
-    _swap(search.reach, points.reach[k])
+    _swap(search.slot_scales, points.slot_scales[k])
     for a in range(len(work.effects)):
         _swap(work.effects[a], points.effects[k, a])
     for a in range(len(search.axes)):

@@ -15,8 +15,8 @@ from outlast.engine.numerics.arrays import Flags, Floats, Integers, zeros
 from outlast.engine.numerics.elementary import log
 from outlast.engine.numerics.kernel import inner_kernel
 from outlast.engine.numerics.matrices import UNDERFLOW, add_product, add_scaled, assign, cholesky, clear, dot
-from outlast.engine.paths.model.covariance import BATCH, LOG_ERROR, LOG_TIME, Layout, fill_factor
-from outlast.engine.paths.model.series import Series, cross_products, whiten
+from outlast.engine.paths.model.covariance import BATCH, LOG_ERROR, LOG_TIME, CovarianceLayout, fill_factor
+from outlast.engine.paths.model.series import TimeSeries, cross_products, whiten
 
 SQUARES, VARIANCE, CORRELATION_TIME, LOG_DETERMINANT, BATCH_VARIANCE = range(5)
 """Places in `Workspace.state`."""
@@ -28,8 +28,8 @@ class Mixed(NamedTuple):
     `used` marks where it is not zero. With `profiled`, σ is the one that fits best.
     """
 
-    series: Series
-    layout: Layout
+    series: TimeSeries
+    layout: CovarianceLayout
     profiled: bool
     design: Floats
     used: Flags
@@ -49,7 +49,7 @@ class Workspace(NamedTuple):
     pseudo: Floats
     solved: Floats
     loading: Floats
-    root: Floats
+    pseudo_factor: Floats
     spare: Floats
     factor: Floats
     fixed_gram: Floats
@@ -196,11 +196,11 @@ def deviance(mixed: Mixed, work: Workspace, slots: Floats) -> float:
 
 @inner_kernel
 def _standardise(work: Workspace) -> float:
-    """Divide the pseudo-readings by the root of their covariance, and return its ln det.
+    """Divide the pseudo-readings by the Cholesky factor of their covariance, and return its ln det.
 
-    `root` is that root with its diagonal inverted.
+    `pseudo_factor` is that factor with its diagonal inverted.
     """
-    t, root, solved, determinant = work.loading, work.root, work.solved, work.spare[0]
+    t, lower, solved, determinant = work.loading, work.pseudo_factor, work.solved, work.spare[0]
     q, _, n = t.shape
     for k in range(q):
         for j in range(q):
@@ -208,14 +208,14 @@ def _standardise(work: Workspace) -> float:
             for a in range(max(j, k), q - 1):
                 add_scaled(t[k, j], work.factor[a, j], work.reduced[a, k])
         for j in range(k + 1):
-            v, first, second = root[k, j], t[k, 0], t[j, 0]
+            v, first, second = lower[k, j], t[k, 0], t[j, 0]
             for i in range(n):
                 v[i] = (1.0 if j == k else 0.0) + first[i] * second[i]
             for a in range(1, q):
                 add_product(v, 1.0, t[k, a], t[j, a])
             for a in range(j):
-                add_product(v, -1.0, root[k, a], root[j, a])
-            inverse = root[j, j]
+                add_product(v, -1.0, lower[k, a], lower[j, a])
+            inverse = lower[j, j]
             if j < k:
                 for i in range(n):
                     v[i] *= inverse[i]
@@ -224,13 +224,13 @@ def _standardise(work: Workspace) -> float:
                     pivot = 1.0 if v[i] < 1 else v[i]
                     determinant[i] = pivot * (determinant[i] if k else 1.0)
                     v[i] = 1 / math.sqrt(pivot)
-        inverse = root[k, k]
+        inverse = lower[k, k]
         for c in range(len(solved)):
             target, source = solved[c, k * n : k * n + n], work.pseudo[c, k * n : k * n + n]
             for i in range(n):
                 target[i] = source[i] * inverse[i]
             for a in range(k):
-                weight, earlier = root[k, a], solved[c, a * n : a * n + n]
+                weight, earlier = lower[k, a], solved[c, a * n : a * n + n]
                 for i in range(n):
                     target[i] -= weight[i] * earlier[i] * inverse[i]
     total = 0.0

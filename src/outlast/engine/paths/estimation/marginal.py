@@ -5,12 +5,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import special
 
-from outlast.engine.numerics.arrays import Floats, Integers, zeros
+from outlast.engine.numerics.arrays import Floats, Integers, blocks, zeros
 from outlast.engine.numerics.gauss import normal_grid
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.quadrature import Pass, Quadrature, integrate_each
 from outlast.engine.paths.formula.tape import Tape, registers
-from outlast.engine.paths.model.covariance import Scatter
+from outlast.engine.paths.model.covariance import Variances
 from outlast.engine.paths.model.shape import path_tape
 from outlast.engine.paths.model.structure import means_from
 
@@ -28,7 +28,7 @@ class Marginal:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: PathProblem,
         values: Floats,
         effects: Floats,
         shifts: Floats,
@@ -45,7 +45,7 @@ class Marginal:
         self._closed_row = shifting[0] if shifting and not status.any() else None
         self.dimensions = q - (self._closed_row is not None)
         self._exact_readings = int((status == 0).sum())
-        self._effects_scatter = effects @ effects.T / n
+        self._effects_covariance = effects @ effects.T / n
         nodal = self._pass(structure.value_tape, 2)
         nodal.columns[0] = 1.0
         self._work = Quadrature(
@@ -93,34 +93,32 @@ class Marginal:
             lower = higher
         return gap
 
-    def log_likelihood(self, thetas: Floats, scatter: Scatter | None = None) -> Floats:
-        """One for each row; −∞ where the model is impossible. `scatter` replaces the rows' own variances."""
+    def log_likelihood(self, thetas: Floats, variances: Variances | None = None) -> Floats:
+        """One for each row; −∞ where the model is impossible. `variances` replaces the rows' own variances."""
         problem = self.problem
-        scatter = scatter or problem.structure.scatter(thetas)
+        variances = variances or problem.structure.variances(thetas)
         total = np.empty(len(thetas))
-        step = max(1, _CHUNK_ENTRIES // problem.design[0].size)
         with np.errstate(all="ignore"):
-            factors, pulls = self._turned(scatter.factor)
-            for first in range(0, len(thetas), step):
-                rows = slice(first, first + step)
-                spread = (factors[rows], pulls[rows], scatter.error[rows], scatter.correlation_time[rows])
+            factors, pulls = self._turned(variances.factor)
+            for rows in blocks(len(thetas), _CHUNK_ENTRIES // problem.design[0].size):
+                spread = (factors[rows], pulls[rows], variances.error[rows], variances.correlation_time[rows])
                 means = means_from(problem.design, thetas[rows])
                 if problem.batches:
-                    total[rows] = self._over_batches(means, spread, scatter.batch[rows])
+                    total[rows] = self._over_batches(means, spread, variances.batch[rows])
                 else:
                     total[rows] = self._by_specimen(means, spread).sum(axis=1)
-            total -= self._exact_readings * np.log(np.sqrt(2 * np.pi) * scatter.error)
-        return np.where(np.isfinite(total) & np.isfinite(scatter.factor).all(axis=(1, 2)), total, -np.inf)
+            total -= self._exact_readings * np.log(np.sqrt(2 * np.pi) * variances.error)
+        return np.where(np.isfinite(total) & np.isfinite(variances.factor).all(axis=(1, 2)), total, -np.inf)
 
     def modes(self, theta: Floats) -> tuple[Floats, Floats]:
         """The specimens' most likely effects, and the batches' shifts."""
-        scatter = self.problem.structure.scatter(theta[None, :])
-        factors, pulls = self._turned(scatter.factor)
-        spread = (factors, pulls, scatter.error, scatter.correlation_time)
+        variances = self.problem.structure.variances(theta[None, :])
+        factors, pulls = self._turned(variances.factor)
+        spread = (factors, pulls, variances.error, variances.correlation_time)
         means, shifts = means_from(self.problem.design, theta[None, :]), np.zeros((1, 0))
         if self.problem.batches:
             with np.errstate(all="ignore"):
-                shifts = scatter.batch * self._batch_modes(means, spread, scatter.batch)[0]
+                shifts = variances.batch * self._batch_modes(means, spread, variances.batch)[0]
             means = self._shifted(means, shifts)
         self._by_specimen(means, spread)
         return factors[0] @ self._work.mode, shifts[0]
@@ -131,7 +129,7 @@ class Marginal:
         if self._closed_row is not None and self.dimensions:
             others = np.delete(factors, self._closed_row, axis=1)
             factors = factors @ np.linalg.qr(others.transpose(0, 2, 1), mode="complete")[0][:, :, ::-1]
-        covariance = factors @ factors.transpose(0, 2, 1) + 1e-3 * self._effects_scatter
+        covariance = factors @ factors.transpose(0, 2, 1) + 1e-3 * self._effects_covariance
         covariance += np.eye(factors.shape[1]) * (1e-12 * covariance + 1e-200)
         pulls = np.linalg.solve(covariance, factors).transpose(0, 2, 1)
         return np.ascontiguousarray(factors), np.ascontiguousarray(pulls)
@@ -162,8 +160,10 @@ class Marginal:
                 self._by_batch(means, spread, sd, centre + side * width) for side in (-1, 0, 1)
             )
             precision = np.fmax((2 * middle - left - right) / width**2, 1.0)
-            reach = 0.7 / np.maximum(np.abs(sd[:, None]), 1e-9)
-            move = np.clip(np.nan_to_num((right - left) / (2 * width * precision)), -reach, reach)
+            longest_step = 0.7 / np.maximum(np.abs(sd[:, None]), 1e-9)
+            move = np.clip(
+                np.nan_to_num((right - left) / (2 * width * precision)), -longest_step, longest_step
+            )
             centre, width = centre + move, 1 / np.sqrt(np.minimum(precision, 1e16))
             if (np.abs(move) < width).all():
                 break

@@ -29,7 +29,7 @@ class Simulated:
     shifts: Floats
 
 
-class Problem:
+class PathProblem:
     """Inside, the location parameters are β with theta = `basis`·β, which makes the design orthonormal."""
 
     def __init__(self, structure: Structure, readings: Readings) -> None:
@@ -106,19 +106,21 @@ class Problem:
         return np.asarray(np.clip(np.nan_to_num(columns), -1e100, 1e100))
 
     def simulate(self, theta: Floats, streams: list[np.random.Generator]) -> Simulated:
-        scatter = self.structure.scatter(theta[None, :])
+        variances = self.structure.variances(theta[None, :])
         q, n = len(self.structure.random), self.specimens
         normals = np.empty((len(streams), q * n + self.batches + len(self.readings)))
-        for row, random in zip(normals, streams, strict=True):
-            random.standard_normal(out=row)
-        effects = scatter.factor[0] @ normals[:, : q * n].reshape(len(streams), q, n)
-        shifts = scatter.batch[0] * normals[:, q * n : q * n + self.batches]
-        errors = scatter.error[0] * normals[:, q * n + self.batches :]
-        if scatter.correlation_time[0] > 0:
-            colour(self.series.gap, float(scatter.correlation_time[0]), errors)
+        for row, rng in zip(normals, streams, strict=True):
+            rng.standard_normal(out=row)
+        effects = variances.factor[0] @ normals[:, : q * n].reshape(len(streams), q, n)
+        shifts = variances.batch[0] * normals[:, q * n : q * n + self.batches]
+        errors = variances.error[0] * normals[:, q * n + self.batches :]
+        if variances.correlation_time[0] > 0:
+            colour(self.series.gap, float(variances.correlation_time[0]), errors)
         return Simulated(self.fitted(self.rows(theta[None, :], effects, shifts)) + errors, effects, shifts)
 
-    def points(self, thetas: Floats, slots: Floats, reach: Floats, axes: Floats | None = None) -> Points:
+    def points(
+        self, thetas: Floats, slots: Floats, slot_scales: Floats, axes: Floats | None = None
+    ) -> Points:
         """A starting point for each row of `thetas`, with no effects. The other arguments may be shared."""
         count, p, layout = len(thetas), len(self.basis), self.structure.layout
         free = layout.free[: len(layout.free) - self.mixed.profiled]
@@ -128,13 +130,13 @@ class Problem:
             effects=np.zeros((count, layout.size, self.specimens)),
             shifts=np.zeros((count, self.batches)),
             slots=np.zeros((count, size)) + slots,
-            reach=np.zeros((count, size)) + reach,
+            slot_scales=np.zeros((count, size)) + slot_scales,
             axes=np.zeros((count, len(free), size + 2)),
-            beta_root=np.full((count, p, p), np.nan),
+            beta_factor=np.full((count, p, p), np.nan),
             deviance=np.full(count, np.nan),
         )
         if axes is None:
-            points.axes[:, np.arange(len(free)), free] = points.reach[:, free] / np.sqrt(self.specimens)
+            points.axes[:, np.arange(len(free)), free] = points.slot_scales[:, free] / np.sqrt(self.specimens)
         else:
             points.axes[:] = axes
         return points
@@ -150,31 +152,21 @@ class Problem:
         work, search = workspace(mixed, self.batches), search_space(mixed)
         # Rounding in the deviance grows with the number of readings.
         tolerance = max(tolerance, 1e-9 * len(self.readings))
-        fit_each(
-            paths,
-            mixed,
-            work,
-            search,
-            move,
-            np.array(values, order="C"),
-            points,
-            tolerance,
-            rounds,
-            held_rounds,
-        )
+        values = np.array(values, order="C")
+        fit_each(paths, mixed, work, search, move, values, points, tolerance, rounds, held_rounds)
 
     def estimates(self, points: Points) -> tuple[Floats, Floats]:
-        """Solved points as thetas and the roots of their covariances; NaN where there was no convergence."""
+        """Solved points as thetas and their covariance factors; NaN where there was no convergence."""
         free, p = self.structure.layout.free, len(self.basis)
         # Row by row, since BLAS rounds one product of all the rows by how many there are.
         thetas = np.hstack(((self.basis @ points.beta[:, :, None])[:, :, 0], points.slots[:, free]))
-        roots = np.zeros((len(thetas), thetas.shape[1], thetas.shape[1]))
-        roots[:, :p, :p] = self.basis @ points.beta_root.transpose(0, 2, 1)
+        factors = np.zeros((len(thetas), thetas.shape[1], thetas.shape[1]))
+        factors[:, :p, :p] = self.basis @ points.beta_factor.transpose(0, 2, 1)
         # The axes have unit curvature in the deviance, which is twice the log-likelihood.
         axes = np.sqrt(2) * points.axes.transpose(0, 2, 1)
-        roots[:, p:, p : p + axes.shape[2]] = axes[:, free]
+        factors[:, p:, p : p + axes.shape[2]] = axes[:, free]
         if self.mixed.profiled:
-            roots[:, -1, p:-1] = axes[:, -2]
-            roots[:, -1, -1] = 1 / np.sqrt(2 * len(self.readings))
+            factors[:, -1, p:-1] = axes[:, -2]
+            factors[:, -1, -1] = 1 / np.sqrt(2 * len(self.readings))
         thetas[np.isnan(points.deviance)] = np.nan
-        return thetas, roots
+        return thetas, factors

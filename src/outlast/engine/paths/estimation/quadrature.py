@@ -14,7 +14,7 @@ from outlast.engine.numerics.elementary import ROOT_2PI, exp_plus, log, normal_l
 from outlast.engine.numerics.kernel import bare_kernel, inner_kernel
 from outlast.engine.numerics.matrices import add_product, add_scaled, assign, clear, multiply
 from outlast.engine.paths.formula.tape import Tape, run
-from outlast.engine.paths.model.series import Series, cross_products, whiten
+from outlast.engine.paths.model.series import TimeSeries, cross_products, whiten
 
 _CLOSE_ENOUGH = 1e-2
 """The squared distance to the mode, in standard deviations, from which one more step is trusted."""
@@ -33,7 +33,7 @@ class Pass(NamedTuple):
 class Quadrature(NamedTuple):
     """`modal` has the derivatives by the random rows; `nodal` has a column of ones in their place."""
 
-    series: Series
+    series: TimeSeries
     status: Integers
     bounded: Integers
     modal: Pass
@@ -51,7 +51,7 @@ class Quadrature(NamedTuple):
 
 
 @inner_kernel
-def _energy(
+def _deviance(
     work: Quadrature,
     way: Pass,
     values: Floats,
@@ -64,13 +64,13 @@ def _energy(
 
     A bounded reading enters the columns as the exact one with the same slope and curvature.
     """
-    series, columns, energy, q = work.series, way.columns, work.spare[0], len(factor)
+    series, columns, deviance, q = work.series, way.columns, work.spare[0], len(factor)
     last = len(columns) - 1
-    clear(energy)
+    clear(deviance)
     for a in range(len(mean)):
         assign(work.rows[a], 1.0, mean[a])
         if a < q:
-            add_product(energy, 1.0, work.trial[a], work.trial[a])
+            add_product(deviance, 1.0, work.trial[a], work.trial[a])
             for k in range(q):
                 add_scaled(work.rows[a], factor[a, k], work.trial[k])
     first = len(columns) - len(way.tape.outputs)
@@ -84,7 +84,7 @@ def _energy(
         hazard = math.exp(-z * z / 2 - log_chance) / ROOT_2PI
         weight = math.sqrt(min(max(hazard * (hazard + z), 1e-300), 1.0)) if first == 0 else 0.0
         residuals[j] = error * work.status[j] * hazard / weight if weight else 0.0
-        energy[series.owner[j]] -= 2 * log_chance + (residuals[j] / error) ** 2
+        deviance[series.owner[j]] -= 2 * log_chance + (residuals[j] / error) ** 2
         for a in range(first, last):
             columns[a, j] *= weight
     log_determinant = 0.0
@@ -92,7 +92,7 @@ def _energy(
         log_determinant = whiten(series.gap, correlation_time, columns, way.white)
         columns = way.white
     cross_products(series.starts, columns, way.cross)
-    add_scaled(energy, 1 / (error * error), way.cross[last, last])
+    add_scaled(deviance, 1 / (error * error), way.cross[last, last])
     return log_determinant
 
 
@@ -107,7 +107,7 @@ def _divide_transposed(precision: Floats, x: Floats) -> None:
 
 @inner_kernel
 def _newton(work: Quadrature, factor: Floats, error: float, c: Floats, x: Floats) -> None:
-    """From the cross-products at `trial`: the precision's root `c`, the step `x` and its squared length."""
+    """From the cross-products at `trial`: the precision's factor `c`, the step `x` and its squared length."""
     cross, q, scale, length = work.modal.cross, len(factor), 1 / (error * error), work.spare[2]
     clear(length)
     for k in range(q):
@@ -149,13 +149,8 @@ def integrate_each(
     The search for the modes starts at `pulls[b]`·`anchor`, and `mode` ends as the last b's.
     """
     q, n = work.mode.shape
-    energy, least, length, total, slope = (
-        work.spare[0],
-        work.spare[1],
-        work.spare[2],
-        work.spare[3],
-        work.spare[4],
-    )
+    deviance, least, length = work.spare[0], work.spare[1], work.spare[2]
+    total, slope = work.spare[3], work.spare[4]
     c, trial_c, trial_step = work.precision[0], work.precision[1], work.step[1]
     mode, step, trial = work.mode, work.step[0], work.trial
     for b in range(len(means)):
@@ -178,17 +173,17 @@ def integrate_each(
             for k in range(q):
                 add_scaled(trial[k], 1.0, mode[k])
             way = work.modal if searching else work.nodal
-            log_determinant = _energy(work, way, values, means[b], factor, error, correlation_times[b])
+            log_determinant = _deviance(work, way, values, means[b], factor, error, correlation_times[b])
             if searching:
                 _newton(work, factor, error, trial_c, trial_step)
                 searching, settled = searching - 1, True
                 for i in range(n):
-                    better = energy[i] <= least[i] + 1e-9 and length[i] < np.inf
+                    better = deviance[i] <= least[i] + 1e-9 and length[i] < np.inf
                     settled = settled and better and length[i] < _CLOSE_ENOUGH
                     for k in range(q):
                         step[k, i] = trial_step[k, i] if better else 0.3 * step[k, i]
                         if better:
-                            mode[k, i], least[i] = trial[k, i], energy[i]
+                            mode[k, i], least[i] = trial[k, i], deviance[i]
                             for j in range(k + 1):
                                 c[k, j, i] = trial_c[k, j, i]
                 if settled or not searching:
@@ -201,12 +196,12 @@ def integrate_each(
                 for a in range(q):
                     add_scaled(slope, factor[a, 0] / (error * error), work.nodal.cross[1, 0])
                 multiply(slope, c[0, 0])
-                add_product(energy, -1.0, slope, slope)
+                add_product(deviance, -1.0, slope, slope)
             if not q:
-                assign(least, 1.0, energy)
+                assign(least, 1.0, deviance)
             weight = work.log_weights[node]
             for i in range(n):
-                term = exp_plus(weight + (least[i] - energy[i]) / 2, 0.0)
+                term = exp_plus(weight + (least[i] - deviance[i]) / 2, 0.0)
                 total[i] += term if term == term else 0.0
             node += 1
         for k in range(q):

@@ -6,11 +6,12 @@ from itertools import combinations
 
 import numpy as np
 
-from outlast.engine.analysis import Pulse
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure
+from outlast.engine.inference.information_criteria import bic
+from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.paths.estimation.estimators import Solution, estimate
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.model.catalogue import PATHS, ResponseScale
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.paths.model.scales import log_jacobian
@@ -42,7 +43,7 @@ class TriedModel(Output):
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    problem: Problem
+    problem: PathProblem
     solution: Solution
     tried: list[TriedModel]
 
@@ -82,28 +83,30 @@ def families(
 
 def choose(data: Dataset, candidates: list[list[Structure]], exact: bool, pulse: Pulse) -> Choice:
     """Fewer random effects never fit better, so a family whose fullest model cannot win is left there."""
-    contest = _Contest(data, exact, pulse)
-    fullest = [contest.enter(family[0], None) for family in candidates]
-    for family, full in sorted(zip(candidates, fullest, strict=True), key=lambda pair: -pair[1].height):
+    search = _Search(data, exact, pulse)
+    fullest = [search.fit(family[0], None) for family in candidates]
+    for family, full in sorted(
+        zip(candidates, fullest, strict=True), key=lambda pair: -pair[1].log_likelihood
+    ):
         for structure in family[1:]:
-            if full.solution is None or contest.bic(structure, full.height + 1) < contest.best.score:
-                contest.enter(structure, full.solution)
-    best = contest.best
+            if full.solution is None or search.bic(structure, full.log_likelihood + 1) < search.best.score:
+                search.fit(structure, full.solution)
+    best = search.best
     if best.solution is None:
         raise fullest[0].refusal or Refusal("not_converged", "No built-in path fits these readings.", "model")
-    ranked = sorted(contest.entries, key=lambda entry: entry.score)
-    return Choice(best.problem, best.solution, [contest.describe(entry) for entry in ranked])
+    ranked = sorted(search.entries, key=lambda entry: entry.score)
+    return Choice(best.problem, best.solution, [search.describe(entry) for entry in ranked])
 
 
-def undetermined_parameters(problem: Problem, solution: Solution) -> list[str]:
+def undetermined_parameters(problem: PathProblem, solution: Solution) -> list[str]:
     """The logarithms of rates and amplitudes that the readings leave open in some cell."""
-    structure, root = problem.structure, solution.root[: len(problem.basis)]
+    structure, factor = problem.structure, solution.covariance_factor[: len(problem.basis)]
     with np.errstate(over="ignore", invalid="ignore"):
-        return [
-            structure.rows[row]
+        errors = {
+            row: np.linalg.norm(factor.T @ problem.design[1][row], axis=0)
             for row in structure.logarithmic_rows
-            if not np.linalg.norm(root.T @ problem.design[1][row], axis=0).max(initial=0.0) < _UNDETERMINED
-        ]
+        }
+    return [structure.rows[row] for row, own in errors.items() if not own.max(initial=0.0) < _UNDETERMINED]
 
 
 def _random_choices(data: Dataset, model: PathModel, path: str) -> list[list[str] | None]:
@@ -116,21 +119,20 @@ def _random_choices(data: Dataset, model: PathModel, path: str) -> list[list[str
     names = [name for name in names if name not in model.fixed or f"sd.{name}" in model.fixed]
     subsets = [list(subset) for size in range(len(names), 0, -1) for subset in combinations(names, size)]
     # Without a random rate, a random exponent would rest on the arbitrary reference time.
-    return [each for each in subsets if reactions[0].exponent not in each or reactions[0].rate in each] or [
-        []
-    ]
+    sound = [each for each in subsets if reactions[0].exponent not in each or reactions[0].rate in each]
+    return [*sound] or [[]]
 
 
 @dataclass(frozen=True, eq=False)
 class _Entry:
-    problem: Problem
+    problem: PathProblem
     solution: Solution | None = None
-    height: float = -np.inf
+    log_likelihood: float = -np.inf
     score: float = np.inf
     refusal: Refusal | None = None
 
 
-class _Contest:
+class _Search:
     def __init__(self, data: Dataset, exact: bool, pulse: Pulse) -> None:
         self.readings = data.readings
         self.exact = exact
@@ -141,21 +143,21 @@ class _Contest:
     def best(self) -> _Entry:
         return min(self.entries, key=lambda entry: round(entry.score, 4))
 
-    def bic(self, structure: Structure, height: float) -> float:
-        return structure.size * float(np.log(max(len(self.readings.specimens), 2))) - 2 * height
+    def bic(self, structure: Structure, log_likelihood: float) -> float:
+        return bic(log_likelihood, structure.size, max(len(self.readings.specimens), 2))
 
-    def enter(self, structure: Structure, near: Solution | None) -> _Entry:
-        problem = Problem(structure, self.readings)
+    def fit(self, structure: Structure, near: Solution | None) -> _Entry:
+        problem = PathProblem(structure, self.readings)
         try:
             solution = estimate(problem, self.exact, self.pulse, None if near is None else near.theta)
             jacobian = log_jacobian(self.readings, structure.scale)
-            height = solution.log_likelihood + (jacobian if np.isfinite(jacobian) else 0.0)
-            entry = _Entry(problem, solution, height, self.bic(structure, height))
+            log_likelihood = solution.log_likelihood + (jacobian if np.isfinite(jacobian) else 0.0)
+            entry = _Entry(problem, solution, log_likelihood, self.bic(structure, log_likelihood))
             if open_names := undetermined_parameters(problem, solution):
                 refusal = Refusal(
                     "not_converged", f"The readings do not determine `{open_names[0]}`.", "model"
                 )
-                entry = _Entry(problem, solution, height, np.finfo(float).max / 1e6, refusal)
+                entry = _Entry(problem, solution, log_likelihood, np.finfo(float).max / 1e6, refusal)
         except Refusal as refusal:
             # If one path fits without noise, the others' scatter is only their own misfit.
             if refusal.code == "no_noise":
@@ -170,7 +172,7 @@ class _Contest:
             path=structure.model.path,
             response_scale=structure.scale,
             random=structure.random,
-            log_likelihood=entry.height if fitted else None,
-            bic=self.bic(structure, entry.height) if fitted else None,
+            log_likelihood=entry.log_likelihood if fitted else None,
+            bic=self.bic(structure, entry.log_likelihood) if fitted else None,
             rejection=entry.refusal.detail if entry.refusal else None,
         )

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from outlast.engine.analysis import Pulse
 from outlast.engine.numerics.arrays import Floats
+from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.paths.estimation import formula_guesses
 from outlast.engine.paths.estimation.lindstrom_bates import Points
-from outlast.engine.paths.estimation.problem import NOISE_FLOOR, Problem
+from outlast.engine.paths.estimation.problem import NOISE_FLOOR, PathProblem
 from outlast.engine.paths.formula import tape
 from outlast.engine.paths.model.catalogue import PATHS, Sketch
-from outlast.engine.paths.model.covariance import BATCH, LOG_ERROR, Scatter, scatter_of, slots_of
+from outlast.engine.paths.model.covariance import BATCH, LOG_ERROR, Variances, slots_of, variances_of
 from outlast.engine.paths.model.shape import rounding_tape
-from outlast.engine.paths.model.structure import Structure, means_from
+from outlast.engine.paths.model.structure import means_from
 from outlast.engine.refusal import Refusal
 
 TOLERANCE = 1e-6
@@ -23,7 +23,7 @@ _AGREEMENTS = 3
 _MANY_READINGS = 20_000
 
 
-def best_fit(problem: Problem, values: Floats, pulse: Pulse) -> Points:
+def best_fit(problem: PathProblem, values: Floats, pulse: Pulse) -> Points:
     """The best Lindstrom–Bates optimum that the automatic starts, and the user's, lead to."""
     guesses = _guesses(problem, values)
     pooled, pooled_deviance = _pooled_fits(problem, values, guesses)
@@ -51,14 +51,14 @@ def best_fit(problem: Problem, values: Floats, pulse: Pulse) -> Points:
     return checked(problem, values, attempts)
 
 
-def _confirmed(problem: Problem, values: Floats, attempt: Points, spread: float) -> Points:
+def _confirmed(problem: PathProblem, values: Floats, attempt: Points, spread: float) -> Points:
     """A formula's guess can be so far out that its damping stalls the fit just short of the optimum."""
     again = fit_from(problem, values, problem.basis @ attempt.beta[0], spread)
     return again if _deviance(again) < _deviance(attempt) + _LINEARISATION_ERROR else attempt
 
 
 def fit_from(
-    problem: Problem, values: Floats, theta: Floats, spread: float = 2.0, tolerance: float = TOLERANCE
+    problem: PathProblem, values: Floats, theta: Floats, spread: float = 2.0, tolerance: float = TOLERANCE
 ) -> Points:
     """Fit from these location parameters, with effects `spread` times what one specimen can resolve."""
     points = problem.points(theta[None, :], *first_variances(problem, values, theta, spread))
@@ -66,7 +66,9 @@ def fit_from(
     return points
 
 
-def first_variances(problem: Problem, values: Floats, theta: Floats, spread: float) -> tuple[Floats, Floats]:
+def first_variances(
+    problem: PathProblem, values: Floats, theta: Floats, spread: float
+) -> tuple[Floats, Floats]:
     """Slots to start from, and the size at which each begins to matter."""
     structure, series, layout = problem.structure, problem.series, problem.structure.layout
     q, columns = layout.size, problem.mean_columns(theta)
@@ -83,31 +85,28 @@ def first_variances(problem: Problem, values: Floats, theta: Floats, spread: flo
     factor /= np.maximum(np.linalg.norm(factor, axis=1) / largest, 1)[:, None]
     gaps = series.gap[np.isfinite(series.gap) & (series.gap > 0)]
     correlation_time = np.array([np.median(gaps) / 2 if gaps.size else 1.0])
-    scatter = Scatter(spread * factor[None], np.array([0.1]), correlation_time, np.array([error]))
-    slots = slots_of(layout, scatter)[0]
+    variances = Variances(spread * factor[None], np.array([0.1]), correlation_time, np.array([error]))
+    slots = slots_of(layout, variances)[0]
     unit = np.exp(slots[LOG_ERROR])
     row_of, column_of = np.tril_indices(q)
-    reach = np.ones(len(slots))
-    reach[:BATCH] = np.linalg.norm(factor, axis=1)[row_of] / (1.0 if layout.polar else unit)
+    slot_scales = np.ones(len(slots))
+    slot_scales[:BATCH] = np.linalg.norm(factor, axis=1)[row_of] / (1.0 if layout.polar else unit)
     if layout.polar:
-        reach[:BATCH][row_of != column_of] = 1.0
-        if np.isnan(scatter_of(layout, slots[None, layout.free]).factor).any():
+        slot_scales[:BATCH][row_of != column_of] = 1.0
+        if np.isnan(variances_of(layout, slots[None, layout.free]).factor).any():
             slots[:BATCH][(row_of != column_of) & ~layout.pinned[:BATCH]] = 0.0
-    reach[BATCH] = 0.1 / unit
-    return slots, reach
+    slot_scales[BATCH] = 0.1 / unit
+    return slots, slot_scales
 
 
-def sketch_of(problem: Problem, values: Floats) -> Sketch:
+def sketch_of(problem: PathProblem, values: Floats) -> Sketch:
     readings, sign = problem.readings, problem.structure.sign
-    cell = readings.cells.index[readings.owner]
-    time = readings.time
+    cell, time = readings.cell, readings.time
 
     def average(of: Floats) -> Floats:
         return np.asarray(np.bincount(cell, of) / np.bincount(cell))
 
-    end = np.zeros(len(readings.cells))
-    np.maximum.at(end, cell, time)
-    end = np.where(end > 0, end, time.max() or 1.0)
+    end = np.where(readings.cell_ends > 0, readings.cell_ends, time.max() or 1.0)
     share = time / end[cell]
     start = problem.structure.model.fixed.get("intercept")
     if start is None:
@@ -122,7 +121,7 @@ def sketch_of(problem: Problem, values: Floats) -> Sketch:
     return Sketch(start, np.maximum(change, 0.02 * largest)[index], end[index], sign)
 
 
-def locations_near(problem: Problem, rows: Floats) -> Floats:
+def locations_near(problem: PathProblem, rows: Floats) -> Floats:
     """The free location parameters whose means come nearest to these rows."""
     design = problem.basis.T @ problem.design[1]
     return np.asarray(
@@ -130,7 +129,7 @@ def locations_near(problem: Problem, rows: Floats) -> Floats:
     )
 
 
-def _guesses(problem: Problem, values: Floats) -> list[Floats]:
+def _guesses(problem: PathProblem, values: Floats) -> list[Floats]:
     structure, given = problem.structure, problem.structure.model.start
     free = structure.free_locations
     if not structure.reactions:
@@ -145,7 +144,7 @@ def _guesses(problem: Problem, values: Floats) -> list[Floats]:
     return (completed[:1] if given.keys() >= set(free) else completed) + guesses
 
 
-def _path_guesses(problem: Problem, values: Floats) -> list[Floats]:
+def _path_guesses(problem: PathProblem, values: Floats) -> list[Floats]:
     structure = problem.structure
     sketch = sketch_of(problem, values)
     guesses = []
@@ -164,20 +163,13 @@ def _path_guesses(problem: Problem, values: Floats) -> list[Floats]:
     return guesses
 
 
-def _pooled_fits(problem: Problem, values: Floats, guesses: list[Floats]) -> tuple[list[Floats], float]:
+def _pooled_fits(problem: PathProblem, values: Floats, guesses: list[Floats]) -> tuple[list[Floats], float]:
     """The distinct least-squares fits of one path to all specimens, best first.
 
     With them comes the best one's deviance, or infinity if a pinned variance keeps the model from it.
     """
     structure = problem.structure
-    fixed = {
-        name: value for name, value in structure.model.fixed.items() if name not in structure.scatter_kinds
-    }
-    simple = {"random": [], "errors": "independent", "batch_effect": False, "fixed": fixed}
-    pooled = Problem(
-        Structure(structure.definition, structure.model.model_copy(update=simple), structure.sign),
-        problem.readings,
-    )
+    pooled = PathProblem(structure.pooled(), problem.readings)
     points = pooled.points(np.array(guesses), pooled.structure.layout.base, np.ones(3))
     pooled.solve(np.broadcast_to(values, (len(guesses), len(values))), points, 1e-3, _ROUNDS)
     distinct: list[int] = []
@@ -186,7 +178,7 @@ def _pooled_fits(problem: Problem, values: Floats, guesses: list[Floats]) -> tup
         gap = points.slots[index, LOG_ERROR] - points.slots[distinct[-1], LOG_ERROR] if distinct else np.inf
         if np.isfinite(points.slots[index, LOG_ERROR]) and gap * len(values) > _SAME_DEVIANCE:
             distinct.append(int(index))
-    nested = fixed == structure.model.fixed
+    nested = pooled.structure.model.fixed == structure.model.fixed
     deviance = float(np.fmin.reduce(points.deviance, initial=np.inf)) if nested else np.inf
     fits = [pooled.basis @ points.beta[index] for index in distinct[:3]]
     if fits and not structure.reactions:
@@ -200,7 +192,7 @@ def _deviance(attempt: Points) -> float:
     return float(attempt.deviance[0]) if np.isfinite(attempt.deviance[0]) else np.inf
 
 
-def _rounded(problem: Problem, attempt: Points) -> bool:
+def _rounded(problem: PathProblem, attempt: Points) -> bool:
     """Where a formula's large terms cancel, their rounding can pass for a better fit than any true one."""
     structure, series = problem.structure, problem.series
     if structure.reactions:
@@ -213,7 +205,7 @@ def _rounded(problem: Problem, attempt: Points) -> bool:
     return bool((rounding[np.isfinite(rounding)] > allowed).any())
 
 
-def checked(problem: Problem, values: Floats, attempts: list[Points]) -> Points:
+def checked(problem: PathProblem, values: Floats, attempts: list[Points]) -> Points:
     """The best of the attempts, or the reason why none will do."""
     # An end lost in rounding is no answer, but it shows that a far worse one is no optimum.
     bar = min(map(_deviance, attempts)) + _LINEARISATION_ERROR
@@ -242,7 +234,7 @@ def checked(problem: Problem, values: Floats, attempts: list[Points]) -> Points:
     return _fastest_first(problem, values, next(each for each in sound if _deviance(each) <= best + 1e-6))
 
 
-def _fastest_first(problem: Problem, values: Floats, points: Points) -> Points:
+def _fastest_first(problem: PathProblem, values: Floats, points: Points) -> Points:
     """Number reactions from the fastest, where the model lets them change places."""
     structure = problem.structure
     rows = means_from(problem.design, points.beta @ problem.basis.T)[0]

@@ -1,7 +1,7 @@
 """Newton's method on the variances of the linearised model, by differences.
 
 The differences are taken along `axes`, which are rescaled at every full step so that the deviance
-has unit curvature along each. They are therefore right in any units, and end as a root of the
+has unit curvature along each. They are therefore right in any units, and end as a factor of the
 variances' covariance.
 """
 
@@ -23,11 +23,11 @@ _RIDGE = 0.002
 class Search(NamedTuple):
     """Row k of `axes` is a direction over the slots, then the slopes along it of ln σ and the deviance.
 
-    `reach` is the size at which a slot begins to matter.
+    `slot_scales` is the size at which a slot begins to matter.
     """
 
     slots: Floats
-    reach: Floats
+    slot_scales: Floats
     axes: Floats
     hessian: Floats
     vectors: Floats
@@ -95,7 +95,7 @@ def improve_variances(mixed: Mixed, work: Workspace, search: Search, full: bool)
     if len(axes) == 0 or not math.isfinite(centre):
         return centre, 0.0
     ranges, doubt = search.vectors[1], 0.0
-    fill_ranges(mixed.layout, search.slots, search.reach, ranges)
+    fill_ranges(mixed.layout, search.slots, search.slot_scales, ranges)
     if full:
         doubt = 0.0 if _rescale_axes(mixed, work, search, centre, ranges) else 1.0
     else:

@@ -5,8 +5,7 @@ import re
 from collections.abc import Callable
 
 from outlast.engine.paths.formula.expression import Graph, Op
-from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.base import suggestion
+from outlast.engine.refusal import Refusal, suggestion
 
 MAX_LENGTH = 1000
 MAX_DEPTH = 30

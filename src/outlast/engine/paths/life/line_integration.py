@@ -24,7 +24,7 @@ _SCAN = 24
 _LINE, _LOW, _HIGH, _AT, _RISING, _LAST_STEP = range(6)
 
 
-class Lines(NamedTuple):
+class LineWorkspace(NamedTuple):
     """`slopes` is the score's derivative by ln time, then by the means, then by the factor."""
 
     margin_tape: Tape
@@ -44,31 +44,23 @@ class Lines(NamedTuple):
     slopes: Floats
 
 
-def solve(people: Population, asked: Floats, for_time: bool, order: int, tolerance: float) -> Floats:
+def solve(population: Population, asked: Floats, for_time: bool, order: int, tolerance: float) -> Floats:
     """B × Q × (2 + features): the answer, the score's slope by ln time, and the answer's by each feature.
 
     With `for_time` scores are asked and ln times answered; without it, the reverse. Time is the tape's.
     """
-    _, inputs, dimensions = people.factor.shape
+    _, inputs, dimensions = population.factor.shape
     nodes, weights = normal_grid(dimensions - 1, order)
     points, features = max(len(nodes) * len(_GRID), _SCAN), inputs * (1 + dimensions)
-    shapes: list[int | tuple[int, ...]] = [
-        points,
-        (inputs, points),
-        (inputs + 2, points),
-        (points, 6),
-        nodes.shape,
-    ]
-    shapes += [(inputs, len(nodes) + 1), (4, dimensions), 1 + features]
-    tapes = (
-        people.margin_tape,
-        registers(people.margin_tape),
-        people.slope_tape,
-        registers(people.slope_tape),
-    )
-    lines = Lines(*tapes, nodes, weights, np.arange(points), *zeros(*shapes))
+    shapes: list[int | tuple[int, ...]] = [points, (inputs, points), (inputs + 2, points), (points, 6)]
+    shapes += [nodes.shape, (inputs, len(nodes) + 1), (4, dimensions), 1 + features]
+    margin, slope = population.margin_tape, population.slope_tape
+    tapes = (margin, registers(margin), slope, registers(slope))
+    lines = LineWorkspace(*tapes, nodes, weights, np.arange(points), *zeros(*shapes))
     answers = np.zeros((*asked.shape, 2 + features))
-    _solve_each(lines, people.mean, people.factor, np.array(asked, order="C"), for_time, tolerance, answers)
+    _solve_each(
+        lines, population.mean, population.factor, np.array(asked, order="C"), for_time, tolerance, answers
+    )
     return answers
 
 
@@ -84,7 +76,7 @@ def _aim(direction: Floats, normal: Floats) -> float:
 
 
 @inner_kernel
-def _lay_lines(lines: Lines, mean: Floats, factor: Floats) -> None:
+def _lay_lines(lines: LineWorkspace, mean: Floats, factor: Floats) -> None:
     """Turn the nodes, by a reflection, into the plane across the direction. The last foot is the lines' slope."""
     direction, mirror, count = lines.vectors[0], lines.vectors[1], len(lines.nodes)
     assign(mirror, 1.0, direction)
@@ -100,7 +92,7 @@ def _lay_lines(lines: Lines, mean: Floats, factor: Floats) -> None:
 
 
 @inner_kernel
-def _find_crossings(lines: Lines, time: float, reach: float) -> tuple[int, float, float]:
+def _find_crossings(lines: LineWorkspace, time: float, z_limit: float) -> tuple[int, float, float]:
     """Scan and refine. Returns their number, and the weights of lines that end failed and not, at z = 0."""
     count, size, feet, crossings = len(lines.nodes), len(_GRID), lines.feet, lines.crossings
     for a in range(len(feet)):
@@ -108,17 +100,10 @@ def _find_crossings(lines: Lines, time: float, reach: float) -> tuple[int, float
         for k in range(count):
             for g in range(size):
                 row[k * size + g] = feet[a, k] + slope * _GRID[g]
-    for j in range(count * size):
+    points = count * size
+    for j in range(points):
         lines.time[j] = time
-    run(
-        lines.margin_tape,
-        lines.margin_registers,
-        lines.inputs,
-        lines.owner,
-        lines.time,
-        count * size,
-        lines.out,
-    )
+    run(lines.margin_tape, lines.margin_registers, lines.inputs, lines.owner, lines.time, points, lines.out)
     margins, found, failed, working = lines.out[0], 0, 0.0, 0.0
     for k in range(count):
         if margins[k * size + size // 2] >= 0:
@@ -127,7 +112,7 @@ def _find_crossings(lines: Lines, time: float, reach: float) -> tuple[int, float
             working += lines.weights[k]
         for g in range(size - 1):
             left, right = margins[k * size + g], margins[k * size + g + 1]
-            if (left >= 0) != (right >= 0) and min(abs(_GRID[g]), abs(_GRID[g + 1])) < reach:
+            if (left >= 0) != (right >= 0) and min(abs(_GRID[g]), abs(_GRID[g + 1])) < z_limit:
                 share, c = left / (left - right), crossings[found]
                 c[_LINE], c[_LOW], c[_HIGH], c[_LAST_STEP] = k, _GRID[g], _GRID[g + 1], 100.0
                 c[_AT] = c[_LOW] + (c[_HIGH] - c[_LOW]) * (share if 0 <= share <= 1 else 0.5)
@@ -137,7 +122,7 @@ def _find_crossings(lines: Lines, time: float, reach: float) -> tuple[int, float
 
 
 @inner_kernel
-def _refine(lines: Lines, found: int, tolerance: float) -> None:
+def _refine(lines: LineWorkspace, found: int, tolerance: float) -> None:
     """Newton's method on every crossing, with bisection where it strays. `out` ends with the derivatives."""
     feet, out, last = lines.feet, lines.out, len(lines.nodes)
     for _ in range(70):
@@ -164,7 +149,7 @@ def _refine(lines: Lines, found: int, tolerance: float) -> None:
 
 
 @inner_kernel
-def _aim_from_centre(lines: Lines, mean: Floats, factor: Floats, time: float) -> None:
+def _aim_from_centre(lines: LineWorkspace, mean: Floats, factor: Floats, time: float) -> None:
     """Take the direction, and `slopes`, from the specimen without effects."""
     normal, inputs = lines.vectors[2], len(mean)
     for a in range(inputs):
@@ -181,7 +166,7 @@ def _aim_from_centre(lines: Lines, mean: Floats, factor: Floats, time: float) ->
 
 
 @inner_kernel
-def _score(lines: Lines, mean: Floats, factor: Floats, log_time: float, tolerance: float) -> float:
+def _score(lines: LineWorkspace, mean: Floats, factor: Floats, log_time: float, tolerance: float) -> float:
     """Φ⁻¹ of the fraction failed. Fills `slopes`, and leaves the direction ready for a nearby time."""
     time, (inputs, dimensions), slopes = math.exp(log_time), factor.shape, lines.slopes
     direction, normal = lines.vectors[0], lines.vectors[2]
@@ -222,7 +207,7 @@ def _score(lines: Lines, mean: Floats, factor: Floats, log_time: float, toleranc
 
 
 @inner_kernel
-def _central_log_time(lines: Lines, mean: Floats) -> float:
+def _central_log_time(lines: LineWorkspace, mean: Floats) -> float:
     """About when the specimen without effects fails; 0 if it never does or has from the start."""
     low, width = -HORIZON, 2 * HORIZON
     for a in range(len(mean)):
@@ -247,7 +232,7 @@ def _central_log_time(lines: Lines, mean: Floats) -> float:
 
 @bare_kernel
 def _solve_each(
-    lines: Lines,
+    lines: LineWorkspace,
     means: Floats,
     factors: Floats,
     asked: Floats,
@@ -259,7 +244,7 @@ def _solve_each(
     for b in range(len(asked)):
         mean, factor = means[b], factors[b]
         centre = _central_log_time(lines, mean) if for_time else 0.0
-        central_score = central_pace = 0.0
+        central_score = central_slope = 0.0
         for column in range(-1 if for_time else 0, asked.shape[1]):
             wanted = asked[b, max(column, 0)]
             # Each figure starts afresh from the centre, so that it does not depend on what else is asked.
@@ -271,14 +256,14 @@ def _solve_each(
                 assign(direction, 1.0, central_direction)
             log_time = centre if for_time else wanted
             low, high, stride, last_step = -HORIZON, HORIZON, 2.0, np.inf
-            score, pace, fresh = central_score, central_pace, False
+            score, time_slope, fresh = central_score, central_slope, False
             for _ in range(150):
                 if fresh or column < 0 or not for_time:
                     score = _score(lines, mean, factor, log_time, tolerance)
-                    pace = slopes[0]
+                    time_slope = slopes[0]
                 if column < 0 or not for_time:
                     break
-                step = (wanted - score) / pace
+                step = (wanted - score) / time_slope
                 if fresh and abs(wanted - score) < tolerance and abs(step) < 0.1:
                     log_time += step
                     break
@@ -287,15 +272,17 @@ def _solve_each(
                     log_time = np.inf if high == HORIZON else -np.inf if low == -HORIZON else high
                     break
                 bracketed = low > -HORIZON and high < HORIZON
-                if not (pace > 0 and low <= log_time + step <= high and abs(step) <= min(stride, last_step)):
+                if not (
+                    time_slope > 0 and low <= log_time + step <= high and abs(step) <= min(stride, last_step)
+                ):
                     step = (low + high) / 2 - log_time if bracketed else stride if score < wanted else -stride
                     stride *= 2
                 last_step = 0.7 * abs(step) + 1e-3 if fresh else np.inf
                 log_time, fresh = min(max(log_time + step, -HORIZON), HORIZON), True
             if column < 0:
-                central_score, central_pace = score, pace
+                central_score, central_slope = score, time_slope
                 assign(central_direction, 1.0, direction)
                 continue
             answer = answers[b, column]
-            assign(answer[1:], -1 / pace if for_time else 1.0, slopes)
-            answer[0], answer[1] = log_time if for_time else score, pace
+            assign(answer[1:], -1 / time_slope if for_time else 1.0, slopes)
+            answer[0], answer[1] = log_time if for_time else score, time_slope

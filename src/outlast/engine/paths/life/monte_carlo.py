@@ -54,42 +54,44 @@ def first_crossings(margin: Margin, count: int, grid: Floats) -> Floats:
     return times
 
 
-def turns_back(people: Population) -> bool:
+def turns_back(population: Population) -> bool:
     """Whether specimens that have failed can pass for working later, so that F(t) is no snapshot."""
-    count, grid = 256, scan_times(people.time_unit)
-    inputs = people.specimens(sobol_normals(people.factor.shape[2], count))
-    margins = people.margin(inputs, np.tile(grid, count), np.repeat(np.arange(count), len(grid)))
+    count, grid = 256, scan_times(population.time_unit)
+    inputs = population.specimens(sobol_normals(population.factor.shape[2], count))
+    margins = population.margin(inputs, np.tile(grid, count), np.repeat(np.arange(count), len(grid)))
     failed = margins.reshape(count, -1) >= 0
     return bool((failed[:, :-1] & ~failed[:, 1:]).any())
 
 
-def sample_life(people: Population, count: int, inspection_interval: float | None) -> "SampledLife":
-    normals = sobol_normals(people.factor.shape[2] + 1, count)
-    inputs = people.specimens(normals[1:])
+def sample_life(population: Population, count: int, inspection_interval: float | None) -> "SampledLife":
+    normals = sobol_normals(population.factor.shape[2] + 1, count)
+    inputs = population.specimens(normals[1:])
     if inspection_interval is None:
-        grid = scan_times(people.time_unit)
-        times = first_crossings(lambda time, who: people.margin(inputs, time, who), inputs.shape[1], grid)
+        grid = scan_times(population.time_unit)
+        times = first_crossings(lambda time, who: population.margin(inputs, time, who), inputs.shape[1], grid)
     else:
-        endurance = np.tile(-special.log_ndtr(normals[0]), len(people.mean))
-        times = _first_noisy_readings(people, inputs, endurance, inspection_interval)
+        endurance = np.tile(-special.log_ndtr(normals[0]), len(population.mean))
+        times = _first_noisy_readings(population, inputs, endurance, inspection_interval)
     return SampledLife(times.reshape(-1, count), inspection_interval)
 
 
-def _first_noisy_readings(people: Population, inputs: Floats, endurance: Floats, interval: float) -> Floats:
+def _first_noisy_readings(
+    population: Population, inputs: Floats, endurance: Floats, interval: float
+) -> Floats:
     """Add up each reading's hazard until it passes the specimen's exponential `endurance`.
 
     Readings are taken one at a time where the hazard changes fast. Elsewhere a run of them is summed as
     a geometric series, so that a million inspections cost no more than a hundred. The times returned are
     spread evenly over the interval that ends at the failing reading.
     """
-    error = np.repeat(people.error, len(endurance) // len(people.error))
+    error = np.repeat(population.error, len(endurance) // len(population.error))
     times, who = np.full(len(endurance), np.inf), np.arange(len(endurance))
     done, run, hazard = np.zeros(len(who)), np.ones(len(who)), np.ones(len(who))
     left = endurance.copy()
     while who.size:
-        pace, margin = evaluate(people.slope_tape, inputs, (done + run) * interval / people.time_unit, who)[
-            -2:
-        ]
+        time_slope, margin = evaluate(
+            population.slope_tape, inputs, (done + run) * interval / population.time_unit, who
+        )[-2:]
         with np.errstate(all="ignore"):
             score = np.nan_to_num(margin / error[who], nan=-np.inf)
             reached = np.clip(-special.log_ndtr(-score), 1e-300, 1e3)
@@ -103,8 +105,8 @@ def _first_noisy_readings(people: Population, inputs: Floats, endurance: Floats,
             times[who[ends]] = (done + position)[ends] * interval
             done = done + run
             room = np.maximum(0.25, 0.4 * (np.minimum(-score, 1e9) - _SILENT_SDS + 1))
-            stretch = np.fmin(room * error[who] / np.abs(pace), np.where(done > 1e15, 5.0, 0.5))
-        going = ~ends & (np.log(done * interval / people.time_unit) < HORIZON)
+            stretch = np.fmin(room * error[who] / np.abs(time_slope), np.where(done > 1e15, 5.0, 0.5))
+        going = ~ends & (np.log(done * interval / population.time_unit) < HORIZON)
         run = np.maximum(np.floor(done * np.expm1(np.maximum(stretch, 1e-6))), 1.0)[going]
         who, done, hazard, left = who[going], done[going], reached[going], (left - total)[going]
     return np.asarray(times)

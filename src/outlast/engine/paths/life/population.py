@@ -5,17 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from outlast.engine.experiment.definition import Failure
-from outlast.engine.inference.life import Exposure
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.paths.formula.tape import Tape, evaluate
 from outlast.engine.paths.model.scales import threshold_line
 from outlast.engine.paths.model.shape import THRESHOLD, margin_tapes
 from outlast.engine.paths.model.structure import Structure
+from outlast.engine.stress.exposure import Exposure
 
 HORIZON = 200.0
 """The ln time beyond which a life counts as infinite, and below whose negative as zero."""
-
-_PROFILE_CHUNK = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,24 +43,24 @@ class Population:
         return np.asarray(evaluate(self.margin_tape, inputs, time / self.time_unit, owner)[0])
 
 
-def population(structure: Structure, thetas: Floats, exposure: Exposure, failure: Failure) -> Population:
+def population_of(structure: Structure, thetas: Floats, exposure: Exposure, failure: Failure) -> Population:
     """A batch is one that has not been seen, so its shift adds to the spread of life."""
-    scatter, q, rows = structure.scatter(thetas), len(structure.random), len(structure.rows)
+    variances, q, rows = structure.variances(thetas), len(structure.random), len(structure.rows)
     level, of_start = threshold_line(failure, structure.scale)
     own_error = not q and failure.inspection_interval is None
     has_batch, has_threshold = structure.model.batch_effect, bool(failure.sd) or not q
     mean = np.full((len(thetas), rows + 1), level)
     mean[:, :rows] = structure.means(thetas, exposure.stress[:1])[:, :, 0]
     factor = np.zeros((len(thetas), rows + 1, q + has_batch + has_threshold))
-    factor[:, :q, :q] = scatter.factor
+    factor[:, :q, :q] = variances.factor
     if has_batch:
-        factor[:, :rows, q] = scatter.batch[:, None] * structure.batch_loading
+        factor[:, :rows, q] = variances.batch[:, None] * structure.batch_loading
     if has_threshold:
-        factor[:, rows, -1] = np.hypot(failure.sd or 0.0, scatter.error * own_error)
+        factor[:, rows, -1] = np.hypot(failure.sd or 0.0, variances.error * own_error)
     if len(exposure.shares) > 1:
         _accumulate(structure, thetas, exposure, mean, factor)
     tapes = margin_tapes(structure.shape, (*structure.rows, THRESHOLD), failure.sign, of_start)
-    return Population(*tapes, structure.time_unit, mean, factor, scatter.error)
+    return Population(*tapes, structure.time_unit, mean, factor, variances.error)
 
 
 def _accumulate(
@@ -70,18 +68,12 @@ def _accumulate(
 ) -> None:
     """Give each reaction the constant rate that ages a specimen as the profile does."""
     offset, matrix = structure.design(exposure.stress)
-    step = max(1, _PROFILE_CHUNK // len(exposure.shares))
     for reaction in structure.reactions:
         rate = structure.rows.index(reaction.rate)
         row = structure.rows.index(reaction.exponent) if reaction.exponent else None
-        for first in range(0, len(thetas), step):
-            chunk = slice(first, first + step)
-            exponent = np.ones((1, 1)) if row is None else np.maximum(mean[chunk, row, None], 1e-3)
-            log_speed = (offset[rate] + thetas[chunk, : matrix.shape[1]] @ matrix[rate]) / exponent
-            average = exposure.log_average(log_speed)
-            mean[chunk, rate] = exponent[:, 0] * average
-            if row is not None and reaction.exponent in structure.random:
-                # A specimen's own exponent weighs the conditions differently: to first order, by this.
-                excess = log_speed - average[:, None]
-                slope = -(np.exp(excess) * excess) @ exposure.shares
-                factor[chunk, rate] += slope[:, None] * factor[chunk, row]
+        exponent = 1.0 if row is None else np.maximum(mean[:, row], 1e-3)
+        speed = exposure.average_speed(offset[rate], matrix[rate].T, thetas[:, : matrix.shape[1]], exponent)
+        mean[:, rate] = exponent * speed.log
+        if row is not None and reaction.exponent in structure.random:
+            # A specimen's own exponent weighs the conditions differently: to first order, by this.
+            factor[:, rate] += (speed.log + exponent * speed.by_exponent)[:, None] * factor[:, row]

@@ -3,16 +3,16 @@
 import numpy as np
 from scipy import special
 
-from outlast.engine.inference.life import Exposure
-from outlast.engine.inference.remaining_life import Outlook
-from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.inference.remaining_life import SpecimenHistory
+from outlast.engine.numerics.arrays import Floats, Integers, blocks
 from outlast.engine.paths.formula.tape import evaluate
 from outlast.engine.paths.life.monte_carlo import first_crossings, scan_times
-from outlast.engine.paths.life.population import Population, population
+from outlast.engine.paths.life.population import Population, population_of
 from outlast.engine.paths.model.scales import check_readings, to_scale
 from outlast.engine.paths.model.series import series_of, whiten
 from outlast.engine.paths.model.structure import Structure
 from outlast.engine.refusal import Refusal
+from outlast.engine.stress.exposure import Exposure, cumulative_exposure, time_in_steps
 
 THETAS = 400
 _SAMPLES = 40
@@ -22,39 +22,39 @@ _MOST_POINTS = 1_000_000
 
 
 def failure_times(
-    structure: Structure, thetas: Floats, outlook: Outlook, random: np.random.Generator
+    structure: Structure, thetas: Floats, history: SpecimenHistory, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """Times and weights. `thetas` spread as the uncertainty of the fit does."""
-    _check(structure, outlook)
-    specimen = _Specimen(structure, thetas, outlook)
+    _check(structure, history)
+    specimen = _Specimen(structure, thetas, history)
     mode, precision = specimen.mode()
     count, dimensions = mode.shape
     # Student's t around each mode has tails wide enough for the true distribution.
-    normals = random.standard_normal((count, dimensions, _SAMPLES))
-    normals *= np.sqrt(_FREEDOM / random.chisquare(_FREEDOM, (count, 1, _SAMPLES)))
-    root = np.linalg.cholesky(precision)
-    u = mode[:, :, None] + np.linalg.solve(root.transpose(0, 2, 1), normals)
-    log_proposal = np.log(np.diagonal(root, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
+    normals = rng.standard_normal((count, dimensions, _SAMPLES))
+    normals *= np.sqrt(_FREEDOM / rng.chisquare(_FREEDOM, (count, 1, _SAMPLES)))
+    lower = np.linalg.cholesky(precision)
+    u = mode[:, :, None] + np.linalg.solve(lower.transpose(0, 2, 1), normals)
+    log_proposal = np.log(np.diagonal(lower, axis1=1, axis2=2)).sum(axis=1, keepdims=True)
     log_proposal = log_proposal - (_FREEDOM + dimensions) / 2 * np.log1p((normals**2).sum(axis=1) / _FREEDOM)
-    step = max(1, _MOST_POINTS // (count * len(outlook.readings)))
-    density = [specimen.log_density(u[:, :, first : first + step]) for first in range(0, _SAMPLES, step)]
+    runs = blocks(_SAMPLES, _MOST_POINTS // (count * len(history.readings)))
+    density = [specimen.log_density(u[:, :, samples]) for samples in runs]
     log_weights = np.hstack(density) - log_proposal
     if not np.isfinite(log_weights).any():
         raise Refusal("not_converged", "The fitted model cannot produce these readings.", "measurements")
     # The readings are left to speak of this specimen only, since those of a tested one are in the fit already.
     weights = np.nan_to_num(special.softmax(log_weights, axis=1)).ravel()
-    return _crossings(structure, thetas, outlook, specimen.people, specimen.inputs(u)), weights
+    return _crossings(structure, thetas, history, specimen.population, specimen.inputs(u)), weights
 
 
-def _check(structure: Structure, outlook: Outlook) -> None:
-    readings = outlook.readings
+def _check(structure: Structure, history: SpecimenHistory) -> None:
+    readings = history.readings
     if not structure.random:
         detail = "This model has no random effects, so a specimen's readings say nothing of its own path."
         raise Refusal("not_available", detail)
-    if outlook.failure.inspection_interval is not None:
+    if history.failure.inspection_interval is not None:
         detail = "Remaining life is that of the true path. Send `failure` without `inspection_interval`."
         raise Refusal("not_available", detail, "failure.inspection_interval")
-    if not structure.reactions and (outlook.future != readings.stress[0]).any():
+    if not structure.reactions and (history.future != readings.stress[0]).any():
         raise Refusal("not_available", "A formula cannot follow a change of condition.", "condition")
     check_readings(readings, structure.scale, "measurements")
     if structure.model.errors == "autocorrelated" and (
@@ -67,18 +67,18 @@ def _check(structure: Structure, outlook: Outlook) -> None:
 class _Specimen:
     """Its standardised effects u are B × dimensions × samples."""
 
-    def __init__(self, structure: Structure, thetas: Floats, outlook: Outlook) -> None:
+    def __init__(self, structure: Structure, thetas: Floats, history: SpecimenHistory) -> None:
         self.structure = structure
-        self.status = outlook.readings.status
-        self.series = series_of(outlook.readings, structure.time_unit)
-        self.values = to_scale(outlook.readings.value, structure.scale)
-        self.people = population(
-            structure, thetas, Exposure.constant(outlook.readings.stress[0]), outlook.failure
+        self.status = history.readings.status
+        self.series = series_of(history.readings, structure.time_unit)
+        self.values = to_scale(history.readings.value, structure.scale)
+        self.population = population_of(
+            structure, thetas, Exposure.constant(history.readings.stress[0]), history.failure
         )
-        self.correlation_times = structure.scatter(thetas).correlation_time
+        self.correlation_times = structure.variances(thetas).correlation_time
 
     def inputs(self, u: Floats) -> Floats:
-        return self.people.specimens(u)
+        return self.population.specimens(u)
 
     def _columns(self, u: Floats, with_slopes: bool) -> Floats:
         """Derivatives, if wanted, and residuals, whitened and over σ: B × columns × samples × readings."""
@@ -94,7 +94,7 @@ class _Specimen:
             if correlation_time > 0:
                 rows = block.reshape(-1, len(self.values))
                 whiten(self.series.gap, float(correlation_time), rows, rows)
-        return np.asarray(columns / self.people.error[:, None, None, None])
+        return np.asarray(columns / self.population.error[:, None, None, None])
 
     def log_density(self, u: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -106,14 +106,14 @@ class _Specimen:
 
     def mode(self) -> tuple[Floats, Floats]:
         """The most likely u and its precision, by Gauss–Newton. A bound counts only where it is broken."""
-        count, _, dimensions = self.people.factor.shape
+        count, _, dimensions = self.population.factor.shape
         u, length = np.zeros((count, dimensions, 1)), np.ones((count, 1, 1))
-        height = self.log_density(u)
+        log_density = self.log_density(u)
         for _ in range(_ROUNDS):
             with np.errstate(all="ignore"):
                 columns = np.clip(np.nan_to_num(self._columns(u, with_slopes=True)[:, :, 0]), -1e7, 1e7)
             columns *= (self.status * columns[:, -1:] > 0) | (self.status == 0)
-            slopes = self.people.factor[:, : columns.shape[1] - 1].transpose(0, 2, 1) @ columns[:, :-1]
+            slopes = self.population.factor[:, : columns.shape[1] - 1].transpose(0, 2, 1) @ columns[:, :-1]
             precision = slopes @ slopes.transpose(0, 2, 1)
             precision += np.eye(dimensions) * (1 + 1e-12 * precision)
             gradient = slopes @ columns[:, -1, :, None] - u
@@ -121,33 +121,31 @@ class _Specimen:
             if (step * gradient).sum(axis=1).max() < 1e-2:
                 break
             reached = self.log_density(u + step)
-            better = (reached > height)[:, :, None]
-            u, height = np.where(better, u + step, u), np.maximum(reached, height)
+            better = (reached > log_density)[:, :, None]
+            u, log_density = np.where(better, u + step, u), np.maximum(reached, log_density)
             length = np.where(better, np.minimum(2 * length, 1), 0.3 * length)
         return u[:, :, 0], precision
 
 
 def _crossings(
-    structure: Structure, thetas: Floats, outlook: Outlook, people: Population, inputs: Floats
+    structure: Structure, thetas: Floats, history: SpecimenHistory, population: Population, inputs: Floats
 ) -> Floats:
     """After the last reading each reaction goes on from where it stood, at its rate in the new condition."""
-    last = float(outlook.readings.time[-1])
-    change = np.diff(structure.means(thetas, np.array([outlook.readings.stress[0], outlook.future])))[:, :, 0]
+    starts = np.array([0.0, history.readings.time[-1]])
+    change = np.diff(structure.means(thetas, np.array([history.readings.stress[0], history.future])))[:, :, 0]
 
     def margin(time: Floats, who: Integers) -> Floats:
         if not change.any():
-            return people.margin(inputs, time, who)
-        own = inputs[:, who]
+            return population.margin(inputs, time, who)
+        own, shares = inputs[:, who], time_in_steps(starts, time) / time[:, None]
         for reaction in structure.reactions:
             rate = structure.rows.index(reaction.rate)
             exponent = (
                 np.maximum(own[structure.rows.index(reaction.exponent)], 1e-2) if reaction.exponent else 1.0
             )
-            speed = np.exp(np.clip(change[who // _SAMPLES, rate] / exponent, -300, 300))
-            own[rate] += exponent * np.log(
-                (np.minimum(time, last) + np.maximum(time - last, 0) * speed) / time
-            )
-        return people.margin(own, time)
+            log_speed = np.clip(change[who // _SAMPLES, rate] / exponent, -300, 300)
+            own[rate] += exponent * cumulative_exposure(np.outer(log_speed, [0, 1]), shares)[0]
+        return population.margin(own, time)
 
-    grid = scan_times(people.time_unit)
+    grid = scan_times(population.time_unit)
     return first_crossings(margin, inputs.shape[1], grid[[0, -1]] if structure.reactions else grid)

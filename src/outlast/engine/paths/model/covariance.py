@@ -15,14 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from outlast.engine.inference.parameters import Kind
+from outlast.engine.inference.parameters import ParameterKind
 from outlast.engine.numerics.arrays import Flags, Floats, Integers
 from outlast.engine.numerics.kernel import bare_kernel, inner_kernel
 
 BATCH, LOG_TIME, LOG_ERROR = -3, -2, -1
 
 
-class Layout(NamedTuple):
+class CovarianceLayout(NamedTuple):
     """`base` holds the pinned slots' values; `free` lists the others, in the order of theta."""
 
     size: int
@@ -33,7 +33,7 @@ class Layout(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Scatter:
+class Variances:
     """The variances of B parameter vectors. `correlation_time` is 0 for independent errors."""
 
     factor: Floats
@@ -42,8 +42,8 @@ class Scatter:
     error: Floats
 
 
-def scatter_kinds(random: list[str], autocorrelated: bool, batch_effect: bool) -> dict[str, Kind]:
-    kinds: dict[str, Kind] = {f"sd.{name}": "spread" for name in random}
+def variance_kinds(random: list[str], autocorrelated: bool, batch_effect: bool) -> dict[str, ParameterKind]:
+    kinds: dict[str, ParameterKind] = {f"sd.{name}": "spread" for name in random}
     kinds |= {f"corr.{random[j]}:{random[i]}": "correlation" for i, j in pairs(len(random))}
     if batch_effect:
         kinds["sd.batch"] = "spread"
@@ -58,7 +58,9 @@ def pairs(size: int) -> list[tuple[int, int]]:
     return [(i, j) for j in range(size) for i in range(j + 1, size)]
 
 
-def layout_of(random: list[str], kinds: Mapping[str, Kind], fixed: Mapping[str, float]) -> Layout:
+def layout_of(
+    random: list[str], kinds: Mapping[str, ParameterKind], fixed: Mapping[str, float]
+) -> CovarianceLayout:
     slots: list[float | None] = []
     for i, name in enumerate(random):
         for other in random[:i]:
@@ -71,12 +73,12 @@ def layout_of(random: list[str], kinds: Mapping[str, Kind], fixed: Mapping[str, 
     for name in ("correlation_time", "sd.error"):
         slots.append(math.log(fixed[name]) if name in fixed else None if name in kinds else -math.inf)
     pinned = np.array([slot is not None for slot in slots])
-    return Layout(
+    return CovarianceLayout(
         len(random), polar, np.array([slot or 0.0 for slot in slots]), pinned, np.flatnonzero(~pinned)
     )
 
 
-def scatter_of(layout: Layout, free_values: Floats) -> Scatter:
+def variances_of(layout: CovarianceLayout, free_values: Floats) -> Variances:
     """From the free slots of B parameter vectors. An impossible set of correlations gives NaN."""
     slots = np.tile(layout.base, (len(free_values), 1))
     slots[:, layout.free] = free_values
@@ -87,42 +89,42 @@ def scatter_of(layout: Layout, free_values: Floats) -> Scatter:
         if not layout.polar:
             factor *= error[:, None, None]
         batch = slots[:, BATCH] * (1.0 if layout.pinned[BATCH] else error)
-        return Scatter(factor, batch, np.exp(slots[:, LOG_TIME]), error)
+        return Variances(factor, batch, np.exp(slots[:, LOG_TIME]), error)
 
 
-def slots_of(layout: Layout, scatter: Scatter) -> Floats:
+def slots_of(layout: CovarianceLayout, variances: Variances) -> Floats:
     """All slots (B × slots) for variances whose factor is lower triangular. Pinned slots keep their value."""
-    slots = np.tile(layout.base, (len(scatter.error), 1))
-    error = np.exp(slots[:, LOG_ERROR]) if layout.pinned[LOG_ERROR] else scatter.error
-    triangle = scatter.factor / error[:, None, None]
+    slots = np.tile(layout.base, (len(variances.error), 1))
+    error = np.exp(slots[:, LOG_ERROR]) if layout.pinned[LOG_ERROR] else variances.error
+    triangle = variances.factor / error[:, None, None]
     with np.errstate(divide="ignore", invalid="ignore"):
         if layout.polar:
-            remaining = np.sqrt(np.cumsum(scatter.factor[:, :, ::-1] ** 2, axis=2)[:, :, ::-1])
-            triangle = np.arcsin(np.clip(np.nan_to_num(scatter.factor / remaining), -1, 1))
+            remaining = np.sqrt(np.cumsum(variances.factor[:, :, ::-1] ** 2, axis=2)[:, :, ::-1])
+            triangle = np.arcsin(np.clip(np.nan_to_num(variances.factor / remaining), -1, 1))
             for i in range(layout.size):
                 triangle[:, i, i] = remaining[:, i, 0]
-        rest = (scatter.batch / error, np.log(scatter.correlation_time), np.log(error))
+        rest = (variances.batch / error, np.log(variances.correlation_time), np.log(error))
     rows, columns = np.tril_indices(layout.size)
     slots[:, layout.free] = np.column_stack((triangle[:, rows, columns], *rest))[:, layout.free]
     return slots
 
 
-def scatter_values(scatter: Scatter, kinds: Mapping[str, Kind]) -> Floats:
-    """The columns that `scatter_kinds` names. A correlation with something constant is NaN."""
-    factor = scatter.factor
+def variance_values(variances: Variances, kinds: Mapping[str, ParameterKind]) -> Floats:
+    """The columns that `variance_kinds` names. A correlation with something constant is NaN."""
+    factor = variances.factor
     sd = np.sqrt((factor**2).sum(axis=2))
     columns = list(sd.T)
     with np.errstate(invalid="ignore", divide="ignore"):
         for i, j in pairs(factor.shape[1]):
             correlation = (factor[:, i] * factor[:, j]).sum(axis=1) / (sd[:, i] * sd[:, j])
             columns.append(np.where(np.abs(correlation) > 1 - 1e-13, np.sign(correlation), correlation))
-    optional = {"sd.batch": np.abs(scatter.batch), "sd.error": scatter.error}
-    optional["correlation_time"] = scatter.correlation_time
+    optional = {"sd.batch": np.abs(variances.batch), "sd.error": variances.error}
+    optional["correlation_time"] = variances.correlation_time
     return np.column_stack(columns + [values for name, values in optional.items() if name in kinds])
 
 
 @inner_kernel
-def fill_factor(layout: Layout, slots: Floats, factor: Floats) -> None:
+def fill_factor(layout: CovarianceLayout, slots: Floats, factor: Floats) -> None:
     """The triangle as a factor: L where it is polar, and L / `sd.error` where it is not."""
     slot = 0
     for i in range(layout.size):
@@ -147,23 +149,23 @@ def fill_factor(layout: Layout, slots: Floats, factor: Floats) -> None:
 
 
 @bare_kernel
-def _fill_factors(layout: Layout, slots: Floats, factors: Floats) -> None:
+def _fill_factors(layout: CovarianceLayout, slots: Floats, factors: Floats) -> None:
     for row in range(len(slots)):
         fill_factor(layout, slots[row], factors[row])
 
 
-def slot_ranges(layout: Layout, slots: Floats, reach: Floats) -> Floats:
+def slot_ranges(layout: CovarianceLayout, slots: Floats, slot_scales: Floats) -> Floats:
     ranges = np.empty(len(slots))
-    fill_ranges(layout, slots, np.ascontiguousarray(reach), ranges)
+    fill_ranges(layout, slots, np.ascontiguousarray(slot_scales), ranges)
     return ranges
 
 
 @bare_kernel
-def fill_ranges(layout: Layout, slots: Floats, reach: Floats, ranges: Floats) -> None:
-    """How far each slot may sensibly move at once. `reach` is the size at which it begins to matter."""
+def fill_ranges(layout: CovarianceLayout, slots: Floats, slot_scales: Floats, ranges: Floats) -> None:
+    """How far each slot may sensibly move at once. `slot_scales` is the size at which it begins to matter."""
     first = 0
     for s in range(len(slots)):
-        ranges[s] = reach[s]
+        ranges[s] = slot_scales[s]
     for i in range(layout.size):
         own, squares = range(first + (i if layout.polar else 0), first + i + 1), 0.0
         for s in own:

@@ -10,7 +10,7 @@ from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.numerics.kernel import bare_kernel, inner_kernel
 
 
-class Series(NamedTuple):
+class TimeSeries(NamedTuple):
     """`time` is in the tape's unit. `gap` is the time since the specimen's last reading, or infinity."""
 
     time: Floats
@@ -19,10 +19,10 @@ class Series(NamedTuple):
     starts: Integers
 
 
-def series_of(readings: Readings, time_unit: float) -> Series:
+def series_of(readings: Readings, time_unit: float) -> TimeSeries:
     gap = np.diff(readings.time, prepend=0.0)
     gap[readings.starts[:-1]] = np.inf
-    return Series(readings.time / time_unit, gap, readings.owner, readings.starts)
+    return TimeSeries(readings.time / time_unit, gap, readings.owner, readings.starts)
 
 
 def batches_of(readings: Readings) -> tuple[Integers, int]:

@@ -4,8 +4,8 @@ import sys
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from outlast.engine.paths.formula import parser as formula
 from outlast.engine.paths.formula.expression import Graph, Op
+from outlast.engine.paths.formula.parser import parse
 from outlast.engine.paths.formula.tape import Tape, record
 from outlast.engine.paths.model.catalogue import PATHS, Reaction
 
@@ -26,7 +26,7 @@ class Shape:
 
     def graph(self) -> tuple[Graph, int]:
         graph = Graph()
-        node = formula.parse(self.text, graph)
+        node = parse(self.text, graph)
         if self.reactions:
             node = graph.substitute(node, {graph.input("sign"): graph.constant(self.sign)})
         return graph, node
@@ -104,5 +104,5 @@ def margin_tapes(shape: Shape, inputs: tuple[str, ...], sign: float, of_start: f
         graph.zero if name in shape.stresses else graph.derivative(margin, graph.input(name))
         for name in inputs
     ]
-    pace = graph.multiply(graph.time, graph.derivative(margin, graph.time))
-    return record(graph, [margin], list(inputs)), record(graph, [*slopes, pace, margin], list(inputs))
+    time_slope = graph.multiply(graph.time, graph.derivative(margin, graph.time))
+    return record(graph, [margin], list(inputs)), record(graph, [*slopes, time_slope, margin], list(inputs))

@@ -1,7 +1,7 @@
 """How a parameter vector becomes each specimen's path.
 
 theta is the free location parameters as they are reported (the path's, then the coefficients),
-followed by the free slots of `scatter`. Records store it, so this order must not change.
+followed by the free slots of `variances`. Records store it, so this order must not change.
 """
 
 from functools import cached_property
@@ -9,18 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from outlast.engine.experiment.definition import Definition
-from outlast.engine.inference.parameters import Kind
+from outlast.engine.inference.parameters import ParameterKind
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.paths.formula.tape import Tape, evaluate
+from outlast.engine.paths.model import covariance
 from outlast.engine.paths.model.catalogue import ResponseScale
-from outlast.engine.paths.model.covariance import (
-    Layout,
-    Scatter,
-    layout_of,
-    scatter_kinds,
-    scatter_of,
-    scatter_values,
-)
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.paths.model.shape import path_tape, shape_of
 from outlast.engine.stress.acceleration import Predictor
@@ -55,25 +48,41 @@ class Structure:
         ]
         self.location_names = self.shape.parameters + self.coefficients
         # With two reactions life does not scale with stress, so there is no one coefficient on life.
-        self.on_life = [f"life_{name}" for name in self.coefficients] if len(self.reactions) == 1 else []
+        self.on_life = self.predictor.coefficients_on_life if len(self.reactions) == 1 else []
         self.free_locations = [
-            name for name in self.location_names if not {name, f"life_{name}"} & model.fixed.keys()
+            name for name in self.location_names if not Predictor.given_as(name, model.fixed)
         ]
-        self.scatter_kinds = scatter_kinds(self.random, model.errors == "autocorrelated", model.batch_effect)
+        self.variance_kinds = covariance.variance_kinds(
+            self.random, model.errors == "autocorrelated", model.batch_effect
+        )
+
+    def changed(self, **change: object) -> "Structure":
+        """With some fields of the model replaced."""
+        return Structure(self.definition, self.model.model_copy(update=change), self.sign)
+
+    def pooled(self) -> "Structure":
+        """One path for all specimens, with independent errors."""
+        fixed = {name: value for name, value in self.model.fixed.items() if name not in self.variance_kinds}
+        return self.changed(random=[], errors="independent", batch_effect=False, fixed=fixed)
 
     @cached_property
-    def kinds(self) -> dict[str, Kind]:
+    def kinds(self) -> dict[str, ParameterKind]:
         """Every reported parameter."""
-        real: dict[str, Kind] = dict.fromkeys(self.location_names + self.on_life, "real")
-        return real | self.scatter_kinds
+        real: dict[str, ParameterKind] = dict.fromkeys(self.location_names + self.on_life, "real")
+        return real | self.variance_kinds
 
     @cached_property
-    def layout(self) -> Layout:
-        return layout_of(self.random, self.scatter_kinds, self.model.fixed)
+    def layout(self) -> covariance.CovarianceLayout:
+        return covariance.layout_of(self.random, self.variance_kinds, self.model.fixed)
 
     @property
     def size(self) -> int:
         return len(self.free_locations) + len(self.layout.free)
+
+    @property
+    def relation_size(self) -> int:
+        """How many of the rates and their coefficients are estimated."""
+        return len({*self.rates, *self.coefficients} & set(self.free_locations))
 
     @property
     def value_tape(self) -> Tape:
@@ -96,10 +105,7 @@ class Structure:
 
     def is_fixed(self, name: str) -> bool:
         fixed = self.model.fixed
-        if name in self.on_life or name in self.coefficients:
-            twin = name.removeprefix("life_") if name in self.on_life else f"life_{name}"
-            return name in fixed or (twin in fixed and self.exponent not in self.free_locations)
-        return name in fixed
+        return name in fixed or (Predictor.twin(name) in fixed and self.exponent not in self.free_locations)
 
     @cached_property
     def _location_map(self) -> tuple[Floats, Floats]:
@@ -108,7 +114,7 @@ class Structure:
         origin = np.array([fixed.get(name, 0.0) for name in names])
         basis = np.array([[float(name == free) for free in self.free_locations] for name in names])
         for row, name in enumerate(names):
-            if (on_life := fixed.get(f"life_{name}")) is not None and name in self.coefficients:
+            if name not in fixed and (on_life := fixed.get(Predictor.twin(name))) is not None:
                 origin[row] = on_life * (origin[names.index(self.exponent)] if self.exponent else 1.0)
                 basis[row] = on_life * basis[names.index(self.exponent)] if self.exponent else 0.0
         return origin, basis
@@ -118,8 +124,8 @@ class Structure:
         origin, basis = self._location_map
         return np.asarray(origin + thetas[:, : basis.shape[1]] @ basis.T)
 
-    def scatter(self, thetas: Floats) -> Scatter:
-        return scatter_of(self.layout, thetas[:, len(self.free_locations) :])
+    def variances(self, thetas: Floats) -> covariance.Variances:
+        return covariance.variances_of(self.layout, thetas[:, len(self.free_locations) :])
 
     def parameters(self, thetas: Floats) -> Floats:
         """B × `kinds`."""
@@ -127,7 +133,12 @@ class Structure:
         on_life = locations[:, locations.shape[1] - len(self.on_life) :]
         if self.exponent:
             on_life = on_life / locations[:, [self.location_names.index(self.exponent)]]
-        return np.hstack((locations, on_life, scatter_values(self.scatter(thetas), self.scatter_kinds)))
+        return np.hstack(
+            (locations, on_life, covariance.variance_values(self.variances(thetas), self.variance_kinds))
+        )
+
+    def named(self, theta: Floats) -> dict[str, float]:
+        return dict(zip(self.kinds, self.parameters(theta[None, :])[0].tolist(), strict=True))
 
     def design(self, stress: Floats) -> tuple[Floats, Floats]:
         """The rows' means at n conditions are offset (rows × n) + theta·matrix (rows × free locations × n)."""

@@ -7,7 +7,6 @@ import numpy as np
 from outlast.engine.experiment.data import Dataset, Readings
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.experiment.units import HOURS_PER_UNIT
-from outlast.engine.inference.life import Exposure
 from outlast.engine.inference.parameters import check_values
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.paths.model.catalogue import PATHS
@@ -16,9 +15,9 @@ from outlast.engine.paths.model.scales import check_readings, threshold_line
 from outlast.engine.paths.model.series import batches_of
 from outlast.engine.paths.model.shape import shape_of
 from outlast.engine.paths.model.structure import Structure
-from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.base import suggestion
-from outlast.engine.stress.acceleration import choose_relations
+from outlast.engine.refusal import Refusal, suggestion
+from outlast.engine.stress.acceleration import Predictor, choose_relations
+from outlast.engine.stress.exposure import Exposure, levels_of
 
 MAX_FORMULA_PARAMETERS = 12
 _SPARE_BATCHES = 3
@@ -57,11 +56,8 @@ def named_structure(
     threshold_line(failure, scale)
     _check_errors(structure, data.readings)
     if structure.size and not len(data.readings):
-        free = ", ".join(
-            name
-            for name in structure.location_names + list(structure.scatter_kinds)
-            if not structure.is_fixed(name)
-        )
+        names = [*structure.location_names, *structure.variance_kinds]
+        free = ", ".join(name for name in names if not structure.is_fixed(name))
         detail = (
             f"There are no readings to fit. Upload measurements, or pin every parameter with `fixed`: {free}."
         )
@@ -97,7 +93,9 @@ def check_variances(structure: Structure, readings: Readings) -> None:
         _check_batches(structure, readings)
 
 
-def check_reach(structure: Structure, data: Dataset, exposures: list[Exposure], failure: Failure) -> None:
+def check_extrapolation(
+    structure: Structure, data: Dataset, exposures: list[Exposure], failure: Failure
+) -> None:
     """Refuse a question that this model cannot answer."""
     threshold_line(failure, structure.scale)
     if structure.reactions and failure.sign != structure.sign:
@@ -110,9 +108,9 @@ def check_reach(structure: Structure, data: Dataset, exposures: list[Exposure], 
             "A relative threshold is a fraction of each specimen's start, but `intercept` is pinned to 0."
         )
         raise Refusal("invalid_model", detail, "failure.relative")
-    asked = np.vstack([exposure.stress for exposure in exposures])
+    asked = levels_of(exposures)
     if structure.reactions:
-        structure.predictor.check_reach(aged_stress(data), asked)
+        structure.predictor.check_extrapolation(aged_stress(data), asked)
         return
     if any(len(exposure.shares) > 1 for exposure in exposures):
         detail = (
@@ -174,9 +172,7 @@ def _check_names(structure: Structure) -> None:
         raise Refusal(
             "invalid_formula", "`correlation_time` names a parameter of the errors.", "model.formula"
         )
-    if both := [name for name in structure.coefficients if {name, f"life_{name}"} <= model.fixed.keys()]:
-        detail = f"Pin `{both[0]}` or `life_{both[0]}`, not both: each follows from the other."
-        raise Refusal("invalid_model", detail, f"model.fixed.life_{both[0]}")
+    structure.predictor.check_pinned_once(model.fixed)
     if structure.exponent and model.fixed.get(structure.exponent, 1.0) <= 0:
         raise Refusal(
             "parameter_out_of_range", "The exponent must be positive.", f"model.fixed.{structure.exponent}"
@@ -184,7 +180,7 @@ def _check_names(structure: Structure) -> None:
     if model.batch_effect and not structure.rates:
         detail = "`batch_effect` shifts `log_rate`, so the formula needs a parameter of that name."
         raise Refusal("invalid_model", detail, "model.batch_effect")
-    if np.isnan(structure.scatter(np.zeros((1, structure.size))).factor).any():
+    if np.isnan(structure.variances(np.zeros((1, structure.size))).factor).any():
         detail = "The pinned correlations are impossible together, or need the others pinned as well."
         raise Refusal("parameter_out_of_range", detail, "model.fixed")
 
@@ -211,7 +207,7 @@ def _check_errors(structure: Structure, readings: Readings) -> None:
 
 
 def _check_locations(structure: Structure, data: Dataset, known: Collection[str]) -> None:
-    free = [name for name in structure.free_locations if not {name, f"life_{name}"} & set(known)]
+    free = [name for name in structure.free_locations if not Predictor.given_as(name, known)]
     readings, aged = data.readings, aged_stress(data)
     if free and not len(aged):
         raise Refusal("too_little_data", "Every reading is at time 0, so nothing shows how specimens age.")
@@ -219,7 +215,7 @@ def _check_locations(structure: Structure, data: Dataset, known: Collection[str]
         pinned = [term for term in structure.predictor.terms if f"{reaction.coefficients}.{term}" not in free]
         structure.predictor.check_estimable(aged, pinned, level_pinned=reaction.rate in structure.model.fixed)
     # Readings at time 0 are one point, whatever their cell.
-    cells = np.where(readings.time > 0, readings.cells.index[readings.owner], -1)
+    cells = np.where(readings.time > 0, readings.cell, -1)
     points = len(np.unique(cells + 1j * readings.time))
     if points < len(free):
         detail = (

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from outlast.engine.experiment.definition import Definition
+from outlast.engine.experiment.unit_checks import humidity_mix_up
 from outlast.engine.experiment.units import from_kelvin, is_humidity, is_percent, is_temperature, to_kelvin
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal
@@ -67,16 +68,8 @@ class Climate:
         return self.definition.levels(condition, "use_condition")
 
     def check_humidity(self, tested: Floats, asked: Floats) -> None:
-        if self.humidity is None:
-            return
-        percent = self.percent(np.vstack((tested, asked)))
-        if percent.min() < 0 or percent.max() > 100:
-            cause = f"it cannot run from {percent.min():g}% to {percent.max():g}%"
-        elif 0 < self.percent(tested).max() <= 1:
-            cause = f"no test level is over {self.percent(tested).max():g}%: they look like fractions"
-        elif 0 < self.percent(asked).max() < 1:
-            cause = f"life is asked for at {self.percent(asked).max():g}%, which looks like a fraction"
-        else:
-            return
-        detail = f"'{self.humidity}' is taken as the relative humidity, but {cause}. Correct the levels."
-        raise Refusal("wrong_unit", detail, f"stresses.{self.humidity}")
+        if self.humidity and (
+            cause := humidity_mix_up(self.percent(tested), self.percent(asked), strict=True)
+        ):
+            detail = f"'{self.humidity}' is taken as the relative humidity, but {cause}. Correct the levels."
+            raise Refusal("wrong_unit", detail, f"stresses.{self.humidity}")

@@ -20,6 +20,11 @@ _RELATION = (
 )
 
 
+_PROJECTED = (
+    "Each time is where a straight line through the logarithms of the disc's readings meets the limit."
+)
+
+
 class MedianRank(Output):
     """One point of a cell's probability plot."""
 
@@ -68,34 +73,18 @@ class DiscDetails(Details):
 
     def sections(self, definition: Definition) -> list[Section]:
         unit = definition.time_unit
-        columns = [
-            "Cell",
-            "Discs",
-            "Acceleration factor",
-            f"Fitted median ({unit})",
-            f"Own median ({unit})",
-            "σ",
-        ]
-        cells = Table(
-            columns,
-            [
-                [
-                    condition_words(cell.condition, definition),
-                    *(cell.specimens, factor.factor, cell.median, cell.own_median, cell.sigma),
-                ]
-                for cell, factor in zip(self.cells, self.acceleration_factors, strict=True)
-            ],
-        )
+        columns = ["Cell", "Discs", "Acceleration factor", f"Fitted median ({unit})"]
+        cells = Table([*columns, f"Own median ({unit})", "σ"], [])
+        for cell, factor in zip(self.cells, self.acceleration_factors, strict=True):
+            place = condition_words(cell.condition, definition)
+            cells.rows.append(
+                [place, cell.specimens, factor.factor, cell.median, cell.own_median, cell.sigma]
+            )
         tests = {
             "Life follows the stress relation": self.stress_relation_test,
             "The cells' lines are parallel": self.equal_spread_test,
         }
-        origin = (
-            "Each time is where a straight line through the logarithms of the disc's readings meets the "
-            "limit."
-            if self.source == "projected"
-            else "The times are as they were uploaded."
-        )
+        origin = _PROJECTED if self.source == "projected" else "The times are as they were uploaded."
         return [
             Section("Stress relation", [_RELATION]),
             Section("Test cells", ["σ is the slope of the cell's own line through its median ranks."], cells),

@@ -7,14 +7,14 @@ import numpy as np
 from scipy import special
 
 from outlast.engine.experiment.data import FAILED, Dataset, Lifetimes
-from outlast.engine.experiment.definition import Failure
+from outlast.engine.experiment.definition import Failure, required_failure
+from outlast.engine.inference.stress_relation import FreeCells
 from outlast.engine.lifetimes.projection import project
 from outlast.engine.lifetimes.stored import check_times, locate
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.results import SignificanceTest
 from outlast.engine.standards.optical_discs.climate import Climate
-from outlast.engine.stress.profiles import required_failure
 
 NO_SCATTER = 1e-9
 
@@ -89,15 +89,17 @@ class Discs:
         return np.asarray(np.linalg.solve(triangle, orthogonal.T))
 
     @cached_property
-    def root(self) -> Floats:
-        """(XᵀX)⁻¹ = root·rootᵀ, for the regression of all discs."""
+    def unscaled_factor(self) -> Floats:
+        """L with L·Lᵀ = (XᵀX)⁻¹, for the regression of all discs."""
         weighted = self.design * np.sqrt(self.sizes)[:, None]
         return np.asarray(np.linalg.inv(np.linalg.qr(weighted, mode="r")))
 
     @cached_property
     def coefficients(self) -> Floats:
         """By least squares on all discs."""
-        return np.asarray(self.root @ ((self.design @ self.root).T @ (self.sizes * self.means)))
+        return np.asarray(
+            self.unscaled_factor @ ((self.design @ self.unscaled_factor).T @ (self.sizes * self.means))
+        )
 
     @property
     def freedom(self) -> int:
@@ -146,14 +148,12 @@ class Discs:
 
     def lack_of_fit(self) -> SignificanceTest | None:
         """The F test of the relation against a free mean in each cell."""
-        saved, within = len(self.design) - self.design.shape[1], len(self) - len(self.design)
-        pure = float(np.square(self.log_time - self.means[self.cell]).sum())
-        if saved < 1 or within < 1 or pure < NO_SCATTER**2:
+        (cells, coefficients), count = self.design.shape, len(self)
+        if (pure := float(np.square(self.log_time - self.means[self.cell]).sum())) < NO_SCATTER**2:
             return None
         misfit = float(self.sizes @ np.square(self.means - self.design @ self.coefficients))
-        ratio = misfit / saved / (pure / within)
-        p_value = float(special.fdtrc(saved, within, ratio))
-        return SignificanceTest(kind="f", statistic=ratio, degrees_of_freedom=saved, p_value=p_value)
+        free = FreeCells(cells, cells - coefficients)
+        return free.test(lambda: count / 2 * np.log1p(misfit / pure), (count, count - cells), "f")
 
     def parallel_lines(self) -> SignificanceTest | None:
         """Bartlett's test. The slope of a cell's line is its σ, so parallel lines are equal variances."""

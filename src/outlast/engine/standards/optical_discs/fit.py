@@ -11,15 +11,17 @@ from outlast.engine.charts.common import common_charts
 from outlast.engine.charts.diagnostics import readings_chart
 from outlast.engine.experiment.data import Dataset, Lifetimes
 from outlast.engine.experiment.definition import Failure
-from outlast.engine.inference import warnings as cautions
 from outlast.engine.inference.fit import Fit
-from outlast.engine.inference.life import Exposure, Life
+from outlast.engine.inference.information_criteria import fit_statistics
+from outlast.engine.inference.life import Life
+from outlast.engine.inference.stress_relation import energy_warnings, untestable_warnings
+from outlast.engine.inference.warnings import few_specimens
 from outlast.engine.lifetimes.details import check_same_failure, failure_times_of, misfit_warnings
-from outlast.engine.lifetimes.distributions import LOGNORMAL, LocationScaleLife, exposed_location
-from outlast.engine.lifetimes.projection import Lines
+from outlast.engine.lifetimes.distributions import LOGNORMAL, LocationScaleLife
+from outlast.engine.lifetimes.projection import FittedLines
 from outlast.engine.lifetimes.sample import FittedSample
 from outlast.engine.lifetimes.stored import same_design
-from outlast.engine.numerics.arrays import Bundle, Floats, finite
+from outlast.engine.numerics.arrays import Bundle, Floats
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.results import FitStatistics, Parameter, ResultWarning, Table
@@ -27,7 +29,8 @@ from outlast.engine.standards.optical_discs.climate import Climate
 from outlast.engine.standards.optical_discs.details import DiscDetails, cells_of
 from outlast.engine.standards.optical_discs.discs import Discs, disc_lifetimes
 from outlast.engine.standards.optical_discs.median_ranks import median_ranks_chart
-from outlast.engine.stress.acceleration import KELVIN_PER_ELECTRONVOLT, CellFactor, Predictor
+from outlast.engine.stress.acceleration import KELVIN_PER_ELECTRONVOLT, Predictor, cell_factors
+from outlast.engine.stress.exposure import Exposure, levels_of
 
 
 class DiscFit(Fit[RequestType]):
@@ -79,8 +82,9 @@ class DiscFit(Fit[RequestType]):
 
     def exposed(self, exposure: Exposure, coefficients: Floats) -> tuple[Floats, Floats]:
         """The relation's value under an exposure, and its gradient, for each row of `coefficients`."""
-        known = np.zeros(len(exposure.shares))
-        return exposed_location(exposure, known, self.discs.columns(exposure.stress), coefficients)
+        design = -self.discs.columns(exposure.stress)
+        speed = exposure.average_speed(np.zeros(len(design)), design, coefficients)
+        return -speed.log, -speed.by_coefficients
 
     def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
         location = self.exposed(exposure, thetas[:, :-2])[0] + thetas[:, -2]
@@ -89,7 +93,7 @@ class DiscFit(Fit[RequestType]):
     def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
         check_same_failure(failure, self.request.failure)
         climate, tested = self.discs.climate, self.discs.lifetimes.cells.stress
-        asked = np.vstack([each.stress for each in exposures])
+        asked = levels_of(exposures)
         climate.check_humidity(tested, asked)
         for name in self.data.definition.stress_names:
             levels = climate.column(name, np.vstack((tested, asked)))
@@ -107,11 +111,11 @@ class DiscFit(Fit[RequestType]):
         climate = self.discs.climate
         return [climate.temperature, climate.humidity if self.discs.with_humidity else None]
 
-    def simulate(self, design: Dataset, random: np.random.Generator) -> Dataset:
+    def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
         """A failure time for every disc: a standard projects those that outlast the test."""
         own = self.discs.lifetimes if same_design(design, self.data) else design.lifetimes
         stress = np.repeat(own.stress, own.count, axis=0)
-        times = np.exp(self.locations(stress) + self.sigma * random.standard_normal(len(stress)))
+        times = np.exp(self.locations(stress) + self.sigma * rng.standard_normal(len(stress)))
         return Dataset.of(design.definition, lifetimes=Lifetimes.from_rows(times, stress))
 
     def named_parameters(self, coefficients: list[Parameter], sigma: Parameter) -> dict[str, Parameter]:
@@ -123,28 +127,25 @@ class DiscFit(Fit[RequestType]):
             (1 / KELVIN_PER_ELECTRONVOLT, -climate.percent_per_unit),
         )
         for name, factor, each in zip(names, factors, coefficients[1:], strict=False):
-            table[f"life_acceleration.{name}"] = _scaled(each, factor)
+            table[Predictor.twin(f"acceleration.{name}")] = _scaled(each, factor)
         return table
 
     def statistics(self) -> FitStatistics:
-        readings = 0 if len(self.data.lifetimes) else len(self.data.readings)
-        return FitStatistics(
-            specimens=len(self.discs), readings=readings, free_parameters=len(self.theta) - 1
-        )
+        readings, evidence = 0 if len(self.data.lifetimes) else len(self.data.readings), self.evidence()
+        log_likelihood = evidence.log_likelihood if evidence else np.nan
+        return fit_statistics(log_likelihood, len(self.theta) - 1, len(self.discs), readings)
 
     def disc_details(self, reference: Floats) -> DiscDetails:
         """With acceleration factors from the stress levels `reference`."""
         discs, stress = self.discs, self.discs.lifetimes.cells.stress
+        log_lives = np.append(self.locations(reference[None]), self.locations(stress))
         with np.errstate(over="ignore"):
-            cells = cells_of(discs, self.locations(stress))
-            factors = np.exp(self.locations(reference[None]) - self.locations(stress))
+            cells = cells_of(discs, log_lives[1:])
+
         return DiscDetails(
             source="lifetimes" if len(self.data.lifetimes) else "projected",
             cells=cells,
-            acceleration_factors=[
-                CellFactor(condition=cell.condition, specimens=cell.specimens, factor=finite(factor))
-                for cell, factor in zip(cells, factors, strict=True)
-            ],
+            acceleration_factors=cell_factors(self.data.definition, stress, discs.sizes, log_lives),
             stress_relation_test=discs.lack_of_fit(),
             equal_spread_test=discs.parallel_lines(),
             failure_times=failure_times_of(discs.lifetimes, self.data.definition),
@@ -154,29 +155,24 @@ class DiscFit(Fit[RequestType]):
         warnings = misfit_warnings(details.stress_relation_test, details.equal_spread_test)
         cells, coefficients = self.discs.design.shape
         if cells == coefficients:
-            warnings += cautions.stress_relation_untestable(cells)
+            warnings += untestable_warnings(cells)
         name = self.discs.climate.temperature
         energy = {name: float(self.theta[1]) / KELVIN_PER_ELECTRONVOLT}
-        warnings += cautions.implausible_activation_energy(
-            Predictor(self.data.definition, {name: "arrhenius"}), energy
-        )
-        return warnings + cautions.few_specimens(len(self.discs))
+        warnings += energy_warnings(Predictor(self.data.definition, {name: "arrhenius"}), energy)
+        return warnings + few_specimens(len(self.discs))
 
     def charts(self) -> Charts:
         lifetimes = self.discs.lifetimes
         charts: Charts = {} if len(self.data.lifetimes) else {"readings": self._readings_chart}
         charts["median_ranks"] = partial(median_ranks_chart, self.discs)
-        return {
-            **charts,
-            **self._sample.charts(),
-            **common_charts(self, lambda: (lifetimes.stress, lifetimes.time)),
-        }
+        charts |= self._sample.charts()
+        return charts | common_charts(self, lambda: (lifetimes.stress, lifetimes.time))
 
     def residuals_table(self) -> Table:
         return self._sample.residuals_table()
 
     def _readings_chart(self) -> Chart:
-        lines = Lines.through(self.data.readings, np.log(self.data.readings.value))
+        lines = FittedLines.through(self.data.readings, np.log(self.data.readings.value))
 
         def path(disc: int, times: Floats) -> Floats:
             return np.asarray(np.exp(lines.intercept[disc] + lines.slope[disc] * times))
@@ -186,8 +182,7 @@ class DiscFit(Fit[RequestType]):
     @cached_property
     def _sample(self) -> FittedSample:
         definition, lifetimes = self.data.definition, self.discs.lifetimes
-        use = definition.levels(definition.use_condition, "use_condition")
-        location = self.locations(np.vstack((lifetimes.cells.stress, use)))
+        location = self.locations(np.vstack((lifetimes.cells.stress, definition.use_levels)))
         return FittedSample(definition, lifetimes, LOGNORMAL, location[:-1], location[-1], self.sigma)
 
 

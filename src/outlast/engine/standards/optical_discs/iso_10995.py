@@ -14,11 +14,11 @@ from outlast.engine.inference.life import Target
 from outlast.engine.lifetimes.details import check_same_failure
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.schemas.requests import AnalysisRequest, Question
-from outlast.engine.schemas.results import IntervalSummary, Parameter, Prediction, Result, ResultWarning
+from outlast.engine.schemas.results import IntervalSummary, Parameter, Result, ResultWarning
 from outlast.engine.standards.optical_discs.climate import Climate
 from outlast.engine.standards.optical_discs.details import DiscDetails
 from outlast.engine.standards.optical_discs.fit import DiscFit
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.exposure import Exposure
 from outlast.engine.wording import number
 
 
@@ -47,8 +47,7 @@ class Iso10995Fit(DiscFit[Iso10995Request]):
     def check(cls, data: Dataset, request: Iso10995Request, context: Context) -> Iso10995Request:
         if len(data.lifetimes) and data.definition.failure:
             check_same_failure(request.failure, data.definition.failure)
-        fit = cls.start(data, request, context)
-        fit.check_question(exposures_of(data.definition, request), request.failure)
+        cls.checked_fit(data, request, context)
         return request
 
     @property
@@ -70,13 +69,13 @@ class Iso10995Fit(DiscFit[Iso10995Request]):
         def figures(thetas: Floats) -> Floats:
             return self.life(thetas, target.exposure, target.failure).figures(target, len(thetas))
 
-        root = np.zeros((len(self.theta), 2))
-        root[-2:] = np.diag(self.sigma / np.sqrt([len(self.discs), 2 * len(self.discs)]))
-        error = intervals.delta_errors(figures, self.theta[None], root[None])
+        factor = np.zeros((len(self.theta), 2))
+        factor[-2:] = np.diag(self.sigma / np.sqrt([len(self.discs), 2 * len(self.discs)]))
+        error = intervals.delta_errors(figures, self.theta[None], factor[None])
         estimate = figures(self.theta[None])[0]
         # A probability of exactly 0, as at time 0, is certain.
-        reach = special.ndtri(intervals.tail_levels(confidence))[:, None] * np.nan_to_num(error)
-        return Bounds(estimate, *np.where(np.isinf(estimate), estimate, estimate + reach))
+        half_width = special.ndtri(intervals.tail_levels(confidence))[:, None] * np.nan_to_num(error)
+        return Bounds(estimate, *np.where(np.isinf(estimate), estimate, estimate + half_width))
 
     def interval_summary(self) -> IntervalSummary:
         return IntervalSummary(kind="standard")
@@ -85,20 +84,19 @@ class Iso10995Fit(DiscFit[Iso10995Request]):
         coefficients = [Parameter(estimate=value) for value in self.theta[:-2]]
         return self.named_parameters(coefficients, Parameter(estimate=self.sigma))
 
-    def predict(self, question: Question) -> Prediction:
-        prediction, discs = super().predict(question), self.discs
-        exposures = exposures_of(self.data.definition, question)
+    def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
+        discs = self.discs
         gradients = np.vstack([self.exposed(each, discs.coefficients[None])[1] for each in exposures])
-        widening = float(np.linalg.norm(gradients @ discs.root, axis=1).max() * np.sqrt(len(discs)))
+        widening = float(
+            np.linalg.norm(gradients @ discs.unscaled_factor, axis=1).max() * np.sqrt(len(discs))
+        )
         message = (
             "The standard takes its fitted acceleration factors as known, so its interval leaves out the "
             f"error of extrapolating. With that error, the median's interval is up to {number(widening, 2)} "
             "times as wide on a log scale. For an interval to rely on, use `hierarchical` or `ecma_396`."
         )
-        warning = ResultWarning(code="interval_ignores_extrapolation", message=message)
-        return prediction.model_copy(update={"warnings": [warning, *prediction.warnings]})
+        return [ResultWarning(code="interval_ignores_extrapolation", message=message)]
 
     def describe(self) -> Description:
-        definition = self.data.definition
-        details = self.disc_details(definition.levels(definition.use_condition, "use_condition"))
+        details = self.disc_details(self.data.definition.use_levels)
         return Description(self.statistics(), details, self.disc_warnings(details))

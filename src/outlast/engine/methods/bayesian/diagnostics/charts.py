@@ -4,14 +4,21 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from outlast.engine.charts.parts import MOST_PANELS, evenly, shown_of, thinned, time_axis, value_label
+from outlast.engine.charts.parts import (
+    MOST_PANELS,
+    cell_label,
+    evenly,
+    shown_of,
+    thinned,
+    time_axis,
+    value_label,
+)
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.methods.bayesian.diagnostics.convergence import statistics
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.paths.model.catalogue import ResponseScale
 from outlast.engine.paths.model.scales import from_scale
 from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
-from outlast.engine.wording import capitalised, condition_words
 
 _MOST_CHAINS = 4
 _TRACE_POINTS = 200
@@ -19,6 +26,7 @@ _DENSITY_POINTS = 64
 _LAGS = 20
 _BAND_TIMES = 40
 _BAND_SPECIMENS = 10
+_BAND_LABEL = "90% of simulated readings"
 
 
 def traces_chart(draws: dict[str, Floats]) -> Chart:
@@ -72,7 +80,7 @@ def autocorrelation_chart(draws: dict[str, Floats]) -> Chart:
 def predictive_chart(data: Dataset, scale: ResponseScale, tests: Iterable[Floats]) -> Chart:
     """`tests` are simulated values of all readings, on the response scale."""
     readings, definition = data.readings, data.definition
-    cell_of = readings.cells.index[readings.owner]
+    cell_of = readings.cell
     cells = [np.flatnonzero(cell_of == cell) for cell in evenly(len(readings.cells), MOST_PANELS)]
     groups = []
     for rows in cells:
@@ -90,25 +98,13 @@ def predictive_chart(data: Dataset, scale: ResponseScale, tests: Iterable[Floats
         lower, middle, upper = from_scale(np.array(limits).T, scale)
         times, shown = np.array(list(group)), rows[thinned(readings.value[rows], 400)]
         series = [
-            Series(
-                "band" if len(times) > 1 else "error_bars",
-                times,
-                middle,
-                lower,
-                upper,
-                "90% of simulated readings",
-            ),
+            Series("band" if len(times) > 1 else "error_bars", times, middle, lower, upper, _BAND_LABEL),
             Series("line", times, middle, label="Their median"),
             Series("points", readings.time[shown], readings.value[shown], label="Readings", group=1),
         ]
-        title = capitalised(
-            condition_words(definition.condition(readings.stress[readings.owner[rows[0]]]), definition)
-        )
-        panels.append(
-            Panel(
-                time_axis(definition), Axis(value_label(definition), log=scale == "log"), series, title=title
-            )
-        )
+        title = cell_label(definition, readings.stress[readings.owner[rows[0]]])
+        y = Axis(value_label(definition), log=scale == "log")
+        panels.append(Panel(time_axis(definition), y, series, title=title))
     caption = (
         "The readings, against those of new specimens simulated from the posterior. About nine in ten should lie "
         "in the band, and on both sides of the line."

@@ -7,7 +7,7 @@ import numpy as np
 from outlast.engine.methods.bayesian.schemas import PredictiveCheck
 from outlast.engine.numerics.arrays import Floats, finite
 from outlast.engine.paths.estimation.estimators import bounded_like
-from outlast.engine.paths.estimation.problem import Problem
+from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.model.structure import means_from
 from outlast.engine.schemas.results import ResultWarning
 
@@ -22,31 +22,28 @@ _MEANINGS = {
 }
 
 
-def replicated_values(problem: Problem, thetas: Floats, random: np.random.Generator) -> Iterator[Floats]:
+def replicated_values(problem: PathProblem, thetas: Floats, rng: np.random.Generator) -> Iterator[Floats]:
     """One test for each theta, on the response scale, with the recorded bounds."""
     for theta in thetas:
         with np.errstate(all="ignore"):
-            values = bounded_like(problem, problem.simulate(theta, [random]).values)[0][0]
+            values = bounded_like(problem, problem.simulate(theta, [rng]).values)[0][0]
         yield values
 
 
-def predictive_checks(problem: Problem, thetas: Floats, random: np.random.Generator) -> list[PredictiveCheck]:
+def predictive_checks(
+    problem: PathProblem, thetas: Floats, rng: np.random.Generator
+) -> list[PredictiveCheck]:
     features, pairs = _Features(problem), []
-    for theta, values in zip(thetas, replicated_values(problem, thetas, random), strict=True):
+    for theta, values in zip(thetas, replicated_values(problem, thetas, rng), strict=True):
         with np.errstate(all="ignore"):
             path = problem.fitted(means_from(problem.design, theta[None, :]))[0]
             pairs.append([features.of(each - path) for each in (problem.values, values)])
     checks = []
     for name in pairs[0][0]:
         observed, replicated = np.nan_to_num([[each[name] for each in pair] for pair in pairs], nan=1e300).T
-        checks.append(
-            PredictiveCheck(
-                statistic=name,
-                observed=finite(np.median(observed)),
-                replicated=finite(np.median(replicated)),
-                p_value=float(np.mean((replicated > observed) + (replicated == observed) / 2)),
-            )
-        )
+        ours, theirs = finite(np.median(observed)), finite(np.median(replicated))
+        p_value = float(np.mean((replicated > observed) + (replicated == observed) / 2))
+        checks.append(PredictiveCheck(statistic=name, observed=ours, replicated=theirs, p_value=p_value))
     return checks
 
 
@@ -69,14 +66,12 @@ def predictive_warnings(checks: list[PredictiveCheck]) -> list[ResultWarning]:
 class _Features:
     """Of the distances from the mean paths. A group is the readings of one cell at one time."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PathProblem) -> None:
         readings = problem.readings
-        cell = readings.cells.index[readings.owner]
+        cell = readings.cell
         self.group = np.unique(cell + 1j * readings.time, return_inverse=True)[1]
         self.sizes = np.bincount(self.group)
-        end = np.zeros(len(readings.cells))
-        np.maximum.at(end, cell, readings.time)
-        late, shared = readings.time > end[cell] / 2, self.sizes[self.group] > 1
+        late, shared = readings.time > readings.cell_ends[cell] / 2, self.sizes[self.group] > 1
         self.periods = {"early_spread": shared & ~late, "late_spread": shared & late}
         self.neighbours = np.diff(readings.owner) == 0
 

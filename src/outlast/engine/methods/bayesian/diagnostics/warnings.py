@@ -2,14 +2,14 @@
 
 import math
 
-from outlast.engine.analysis import no_pulse
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.methods.bayesian.diagnostics.convergence import LEAST_ESS
 from outlast.engine.methods.bayesian.diagnostics.sensitivity import conflict_warnings
-from outlast.engine.methods.bayesian.pilot_fit import StandIn
+from outlast.engine.methods.bayesian.pilot_fit import PilotFit
 from outlast.engine.methods.bayesian.posterior.space import Space
 from outlast.engine.methods.bayesian.schemas import Alternative, Sampler
+from outlast.engine.numerics.pulse import no_pulse
 from outlast.engine.paths.diagnostics.warnings import PathChecks, check_fit, check_warnings
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.refusal import Refusal
@@ -53,7 +53,7 @@ def likelihood_findings(
     """A prior cannot mend a wrong model, so it faces the same tests as without one."""
     model = space.structure.model
     given = {name: space.priors[name] for name in space.given}
-    choice = StandIn(data, model, given, failure).fit(no_pulse)
+    choice = PilotFit(data, model, given, failure).fit(no_pulse)
     if isinstance(choice, Refusal):
         return PathChecks(), []
     simple, solution = choice.problem.structure, choice.solution

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from outlast.engine.methods.bayesian.priors.families import Distribution, Lognormal
+from outlast.engine.methods.bayesian.priors.families import Lognormal, ScalarPrior
 from outlast.engine.methods.bayesian.priors.ranges import quantile_within
 from outlast.engine.numerics.arrays import Floats
 
@@ -87,7 +87,7 @@ class Span(Coordinate):
 
 
 def coordinate_for(
-    prior: Distribution, limits: tuple[float, float], factor: tuple[float, float] | None = None
+    prior: ScalarPrior, limits: tuple[float, float], factor: tuple[float, float] | None = None
 ) -> Coordinate:
     """`factor` is the estimate of a formula's factor and the standard error of its logarithm."""
     lower, upper = max(prior.support[0], limits[0]), min(prior.support[1], limits[1])

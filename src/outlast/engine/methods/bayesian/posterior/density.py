@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from outlast.engine.analysis import Pulse
 from outlast.engine.methods.bayesian.posterior.space import Space
-from outlast.engine.numerics.arrays import Floats
+from outlast.engine.numerics.arrays import Floats, blocks
+from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.paths.estimation.marginal import Marginal
 
 FIRST_ORDER = 4
@@ -31,15 +31,14 @@ class Posterior:
 
     def log_density(self, z: Floats) -> Floats:
         """Less a constant; −∞ where the model is impossible."""
-        problem, heights = self.space.problem, np.empty(len(z))
+        problem, log_densities = self.space.problem, np.empty(len(z))
         passes = max(self.marginal.order**self.marginal.dimensions / 5, 1) * (15 if problem.batches else 1)
-        step = max(1, int(_READINGS_PER_PULSE / (passes * len(problem.readings))))
-        for first in range(0, len(z), step):
+        for rows in blocks(len(z), int(_READINGS_PER_PULSE / (passes * len(problem.readings)))):
             self.pulse(0)
-            places = self.space.places(z[first : first + step])
-            likelihood = self.marginal.log_likelihood(np.nan_to_num(places.thetas), places.scatter)
-            heights[first : first + step] = places.log_prior + likelihood
-        return heights
+            points = self.space.transform(z[rows])
+            likelihood = self.marginal.log_likelihood(np.nan_to_num(points.thetas), points.variances)
+            log_densities[rows] = points.log_prior + likelihood
+        return log_densities
 
     def choose_order(self, z: Floats) -> float:
         """Use the lowest order of quadrature that a higher one confirms at these draws. Returns their gap.
@@ -53,7 +52,7 @@ class Posterior:
         orders = [order for order in _ORDERS if order**marginal.dimensions <= _MOST_NODES]
 
         @cache
-        def heights(order: int) -> Floats:
+        def log_densities(order: int) -> Floats:
             marginal.use_order(order)
             return self.log_density(z)
 
@@ -62,7 +61,7 @@ class Posterior:
             if (higher := next((each for each in orders if each >= order + 2), None)) is None:
                 continue
             with np.errstate(invalid="ignore"):
-                gaps = heights(higher) - heights(order)
+                gaps = log_densities(higher) - log_densities(order)
             gap = float(np.std(gaps[np.isfinite(gaps)])) if np.isfinite(gaps).any() else 0.0
             if gap < _TOLERANCE:
                 break

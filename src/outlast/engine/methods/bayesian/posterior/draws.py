@@ -7,7 +7,7 @@ import numpy as np
 
 from outlast.engine.inference.intervals import order_statistics, tail_levels
 from outlast.engine.inference.life import Target
-from outlast.engine.numerics.arrays import Floats, finite
+from outlast.engine.numerics.arrays import Floats, blocks, finite
 from outlast.engine.paths.life.distribution import PathLives
 from outlast.engine.paths.model.structure import Structure
 from outlast.engine.schemas.results import Parameter, Table
@@ -45,8 +45,8 @@ class Draws:
 
     def figures(self, target: Target) -> Floats:
         """Draws × the target's figures."""
-        chunks = (self.thetas[first : first + _CHUNK] for first in range(0, len(self.thetas), _CHUNK))
-        return np.vstack([self.lives.figures(target, rows)[0] for rows in chunks])
+        chunks = blocks(len(self.thetas), _CHUNK)
+        return np.vstack([self.lives.figures(target, self.thetas[rows])[0] for rows in chunks])
 
     def parameter_table(self, confidence: float) -> dict[str, Parameter]:
         table = {}

@@ -8,21 +8,22 @@ import numpy as np
 from outlast.engine.methods.bayesian.posterior.coordinates import Coordinate, Line, Span, coordinate_for
 from outlast.engine.methods.bayesian.priors.defaults import centring, fanning
 from outlast.engine.methods.bayesian.priors.factors import Factors
-from outlast.engine.methods.bayesian.priors.families import CORRELATIONS, Distribution, Lkj
+from outlast.engine.methods.bayesian.priors.families import CORRELATIONS, Lkj, ScalarPrior
 from outlast.engine.methods.bayesian.priors.ranges import Priors, quantile_within, range_of, slot_names
 from outlast.engine.methods.bayesian.schemas import Subject
 from outlast.engine.numerics.arrays import Flags, Floats
-from outlast.engine.paths.estimation.problem import Problem
-from outlast.engine.paths.model.covariance import Scatter, scatter_of, scatter_values, slots_of
+from outlast.engine.paths.estimation.problem import PathProblem
+from outlast.engine.paths.model.covariance import Variances, slots_of, variance_values, variances_of
 from outlast.engine.paths.model.structure import means_from
+from outlast.engine.stress.acceleration import Predictor
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class Transformed:
     """B points of the space. `subjects` holds, for each coordinate, the value that its prior is of."""
 
     thetas: Floats
-    scatter: Scatter
+    variances: Variances
     subjects: Floats
     log_prior: Floats
 
@@ -34,14 +35,14 @@ class Space:
     correlation under `corr`. A log rate's is that at the middle of the test, which the data determine best.
     """
 
-    def __init__(self, problem: Problem, priors: Priors, given: Collection[str], factors: Factors) -> None:
+    def __init__(
+        self, problem: PathProblem, priors: Priors, given: Collection[str], factors: Factors
+    ) -> None:
         structure = problem.structure
         self.problem, self.structure, self.priors, self.given = problem, structure, priors, given
         self.factors = factors
         self.locations = len(structure.free_locations)
-        self.names = [
-            f"life_{name}" if f"life_{name}" in priors else name for name in structure.free_locations
-        ]
+        self.names = [Predictor.given_as(name, priors) or name for name in structure.free_locations]
         self.names += [slot_names(structure)[slot] for slot in structure.layout.free]
         self.coordinates = [self._coordinate(name) for name in self.names]
         self._polar = structure.layout._replace(polar=True)
@@ -64,7 +65,7 @@ class Space:
 
     def _coordinate(self, name: str) -> Coordinate:
         prior = self.priors.get(name)
-        if isinstance(prior, Distribution):
+        if isinstance(prior, ScalarPrior):
             return coordinate_for(prior, range_of(self.structure, name), self.factors.get(name))
         return Span(-1.0, 1.0)
 
@@ -82,7 +83,7 @@ class Space:
             moved = self._fanning is not None and name in (CORRELATIONS, f"sd.{self.structure.rates[0]}")
         return "middle_of_test" if moved else "parameter"
 
-    def places(self, z: Floats) -> Places:
+    def transform(self, z: Floats) -> Transformed:
         p = self.locations
         values, log_prior = np.empty_like(z), np.zeros(len(z))
         with np.errstate(all="ignore"):
@@ -101,19 +102,21 @@ class Space:
             for index, mean in self._shares.items():
                 spreads[:, index - p] *= np.abs(locations[:, mean])
             layout, slots = self.structure.layout, self._slots(spreads)
-            scatter = scatter_of(self._polar, slots)
+            variances = variances_of(self._polar, slots)
             if self._fanning is not None:
-                scatter = replace(scatter, factor=_triangle(np.linalg.inv(self._fanning) @ scatter.factor))
-            slots = slots if layout.polar else slots_of(layout, scatter)[:, layout.free]
+                variances = replace(
+                    variances, factor=_triangle(np.linalg.inv(self._fanning) @ variances.factor)
+                )
+            slots = slots if layout.polar else slots_of(layout, variances)[:, layout.free]
             thetas = np.hstack((locations, slots))
             possible = np.isfinite(log_prior) & np.isfinite(thetas).all(axis=1) & self._in_order(thetas)
-        return Places(thetas, scatter, values, np.where(possible, log_prior, -np.inf))
+        return Transformed(thetas, variances, values, np.where(possible, log_prior, -np.inf))
 
     def subjects(self, thetas: Floats) -> dict[str, Floats]:
         """What each prior of one parameter is of, at these thetas."""
         structure = self.structure
         values = dict(zip(structure.kinds, structure.parameters(thetas).T, strict=True))
-        values |= self.spreads(structure.scatter(thetas))
+        values |= self.spreads(structure.variances(thetas))
         subjects = np.column_stack([values[name] for name in self.names]) * self._signs
         subjects[:, : self.locations] += structure.locations(thetas) @ self._to_middle * self._defaulted
         for index, mean in self._shares.items():
@@ -122,12 +125,12 @@ class Space:
             name: column for name, column in zip(self.names, subjects.T, strict=True) if name in self.priors
         }
 
-    def spreads(self, scatter: Scatter) -> dict[str, Floats]:
+    def spreads(self, variances: Variances) -> dict[str, Floats]:
         """The sds and correlations, at the middle of the test if their priors apply there."""
         if self._fanning is not None:
-            scatter = replace(scatter, factor=self._fanning @ scatter.factor)
-        kinds = self.structure.scatter_kinds
-        return dict(zip(kinds, scatter_values(scatter, kinds).T, strict=True))
+            variances = replace(variances, factor=self._fanning @ variances.factor)
+        kinds = self.structure.variance_kinds
+        return dict(zip(kinds, variance_values(variances, kinds).T, strict=True))
 
     def position(self, known: Mapping[str, float]) -> Floats:
         """The z nearest to these locations and `spreads`. Any that are missing get their priors' medians."""
@@ -145,7 +148,7 @@ class Space:
 
     def _median(self, name: str) -> float:
         prior = self.priors.get(name)
-        if isinstance(prior, Distribution):
+        if isinstance(prior, ScalarPrior):
             return quantile_within(prior, range_of(self.structure, name), 0.5)
         return 0.0
 

@@ -14,22 +14,25 @@ from outlast.engine.refusal import Refusal
 Factors = dict[str, tuple[float, float]]
 """For each factor: its estimate, and the standard error of its logarithm."""
 
-_REACH = 1.5
+_ERRORS_APART = 1.5
 """How many standard errors along each ridge the two scales are compared."""
 _NOTABLE_GAIN = 1.0
 _WIDEST_ERROR = 20.0
 
 
-def find_factors(stand_in: Choice | Refusal) -> Factors:
-    if isinstance(stand_in, Refusal) or stand_in.problem.structure.reactions:
+def find_factors(pilot: Choice | Refusal) -> Factors:
+    if isinstance(pilot, Refusal) or pilot.problem.structure.reactions:
         return {}
-    problem, names = stand_in.problem, stand_in.problem.structure.free_locations
-    theta, root = stand_in.solution.theta[: len(names)], stand_in.solution.root[: len(names)]
-    errors = np.linalg.norm(root, axis=1)
+    problem, names = pilot.problem, pilot.problem.structure.free_locations
+    theta, covariance_factor = (
+        pilot.solution.theta[: len(names)],
+        pilot.solution.covariance_factor[: len(names)],
+    )
+    errors = np.linalg.norm(covariance_factor, axis=1)
     if not (np.isfinite(errors) & (errors > 0)).all():
         return {}
     # Each row moves one parameter, and the others as far as makes up for it best.
-    ridges = _REACH * (root @ root.T) / errors[:, None]
+    ridges = _ERRORS_APART * (covariance_factor @ covariance_factor.T) / errors[:, None]
     moves = np.vstack((ridges, -ridges))
 
     def paths(locations: Floats) -> Floats:

@@ -11,12 +11,12 @@ from outlast.engine.numerics.arrays import Floats
 from outlast.engine.schemas.base import Input
 
 # Bounded so that squares and ratios stay finite.
-Location = Annotated[float, Field(strict=True, ge=-1e100, le=1e100)]
-Scale = Annotated[float, Field(strict=True, ge=1e-100, le=1e100)]
-Shape = Annotated[float, Field(strict=True, ge=1e-3, le=1e9)]
+_Location = Annotated[float, Field(strict=True, ge=-1e100, le=1e100)]
+_Scale = Annotated[float, Field(strict=True, ge=1e-100, le=1e100)]
+_Shape = Annotated[float, Field(strict=True, ge=1e-3, le=1e9)]
 
 
-class Distribution(Input):
+class ScalarPrior(Input):
     """A prior of one parameter."""
 
     @property
@@ -41,14 +41,14 @@ class Distribution(Input):
         return first, last
 
 
-class Normal(Distribution):
+class Normal(ScalarPrior):
     """A normal prior."""
 
     family: Literal["normal"] = "normal"
     """The family of the prior."""
-    mean: Location
+    mean: _Location
     """Its mean."""
-    sd: Scale
+    sd: _Scale
     """Its standard deviation."""
 
     @property
@@ -65,16 +65,16 @@ class Normal(Distribution):
         return float(special.ndtr((x - self.mean) / self.sd))
 
 
-class StudentT(Distribution):
+class StudentT(ScalarPrior):
     """A Student's t prior, which gives way to data that contradict it."""
 
     family: Literal["student_t"] = "student_t"
     """The family of the prior."""
     df: Annotated[float, Field(strict=True, ge=1, le=1e9)]
     """Its degrees of freedom."""
-    mean: Location
+    mean: _Location
     """Its centre."""
-    scale: Scale
+    scale: _Scale
     """Its scale."""
 
     @property
@@ -91,7 +91,7 @@ class StudentT(Distribution):
         return float(special.stdtr(self.df, (x - self.mean) / self.scale))
 
 
-class Lognormal(Distribution):
+class Lognormal(ScalarPrior):
     """A prior under which the parameter's natural logarithm is normal."""
 
     family: Literal["lognormal"] = "lognormal"
@@ -111,14 +111,14 @@ class Lognormal(Distribution):
         return float(special.ndtr((np.log(x) - self.log_mean) / self.log_sd))
 
 
-class Uniform(Distribution):
+class Uniform(ScalarPrior):
     """A flat prior between two bounds."""
 
     family: Literal["uniform"] = "uniform"
     """The family of the prior."""
-    lower: Location
+    lower: _Location
     """Its lower bound."""
-    upper: Location
+    upper: _Location
     """Its upper bound."""
 
     @model_validator(mode="after")
@@ -141,14 +141,14 @@ class Uniform(Distribution):
         return (x - self.lower) / (self.upper - self.lower)
 
 
-class Gamma(Distribution):
+class Gamma(ScalarPrior):
     """A gamma prior, with mean `shape` / `rate`."""
 
     family: Literal["gamma"] = "gamma"
     """The family of the prior."""
-    shape: Shape
+    shape: _Shape
     """Its shape."""
-    rate: Scale
+    rate: _Scale
     """Its rate."""
 
     def log_density(self, x: Floats) -> Floats:
@@ -161,12 +161,12 @@ class Gamma(Distribution):
         return float(special.gammainc(self.shape, self.rate * x))
 
 
-class HalfNormal(Distribution):
+class HalfNormal(ScalarPrior):
     """The positive half of a normal prior around zero."""
 
     family: Literal["half_normal"] = "half_normal"
     """The family of the prior."""
-    scale: Scale
+    scale: _Scale
     """The standard deviation of the whole normal distribution."""
 
     def log_density(self, x: Floats) -> Floats:
@@ -179,12 +179,12 @@ class HalfNormal(Distribution):
         return float(special.erf(x / self.scale / np.sqrt(2)))
 
 
-class HalfCauchy(Distribution):
+class HalfCauchy(ScalarPrior):
     """The positive half of a Cauchy prior around zero."""
 
     family: Literal["half_cauchy"] = "half_cauchy"
     """The family of the prior."""
-    scale: Scale
+    scale: _Scale
     """Its scale, which is its median."""
 
     def log_density(self, x: Floats) -> Floats:

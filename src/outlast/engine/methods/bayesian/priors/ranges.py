@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from outlast.engine.inference.parameters import check_parameter_name
-from outlast.engine.methods.bayesian.priors.families import CORRELATIONS, AnyPrior, Distribution, Lkj, Uniform
+from outlast.engine.methods.bayesian.priors.families import CORRELATIONS, AnyPrior, Lkj, ScalarPrior, Uniform
 from outlast.engine.paths.model.structure import Structure
 from outlast.engine.refusal import Refusal
+from outlast.engine.stress.acceleration import Predictor
 
 Priors = Mapping[str, AnyPrior]
 
@@ -23,7 +24,7 @@ def range_of(structure: Structure, name: str) -> tuple[float, float]:
     return (-np.inf if kind == "real" and name != structure.exponent else 0.0), np.inf
 
 
-def quantile_within(prior: Distribution, limits: tuple[float, float], p: float) -> float:
+def quantile_within(prior: ScalarPrior, limits: tuple[float, float], p: float) -> float:
     """Of the prior cut to these limits."""
     first, last = prior.shares(*limits)
     return prior.quantile(first + p * (last - first))
@@ -55,24 +56,17 @@ def check_priors(structure: Structure, priors: Priors, field: str) -> None:
         check_parameter_name(name, kinds, field)
         if fault := _misplaced(structure, priors, name):
             raise Refusal("invalid_prior", fault, f"{field}.{name}")
-        if isinstance(prior, Distribution):
+        if isinstance(prior, ScalarPrior):
             _check_range(structure, name, prior, f"{field}.{name}")
 
 
-def twin_of(structure: Structure, name: str) -> str | None:
-    """The coefficient on life for one on the rate, and the reverse."""
-    if name in structure.on_life:
-        return name.removeprefix("life_")
-    return f"life_{name}" if f"life_{name}" in structure.on_life else None
-
-
 def _misplaced(structure: Structure, priors: Priors, name: str) -> str | None:
-    fixed, twin, is_lkj = structure.model.fixed, twin_of(structure, name), isinstance(priors[name], Lkj)
-    if pinned := next((each for each in (name, twin) if each in fixed), None):
+    fixed, twin, is_lkj = structure.model.fixed, Predictor.twin(name), isinstance(priors[name], Lkj)
+    if pinned := Predictor.given_as(name, fixed):
         return (
             f"`{pinned}` is pinned with `fixed`, so `{name}` cannot have a prior. Leave out one of the two."
         )
-    if twin in priors:
+    if twin != name and twin in priors:
         return f"Give a prior to `{name}` or to `{twin}`, not both: each follows from the other."
     if is_lkj and not (name == CORRELATIONS and len(structure.random) > 1):
         return "An `lkj` prior is of all correlations between random effects, and goes under the name `corr`."
@@ -87,7 +81,7 @@ def _misplaced(structure: Structure, priors: Priors, name: str) -> str | None:
     return f"Give a prior to `{name}` or to `corr`, not both." if CORRELATIONS in priors else None
 
 
-def _check_range(structure: Structure, name: str, prior: Distribution, field: str) -> None:
+def _check_range(structure: Structure, name: str, prior: ScalarPrior, field: str) -> None:
     lower, upper = range_of(structure, name)
     first, last = prior.shares(lower, upper)
     least = _LEAST_EXPONENT_SHARE if name == structure.exponent else _LEAST_SHARE

@@ -33,14 +33,14 @@ class Run:
 
 class Chain:
     def __init__(
-        self, log_density: LogDensity, proposal: Proposal, log_level: float, random: np.random.Generator
+        self, log_density: LogDensity, proposal: Proposal, log_level: float, rng: np.random.Generator
     ) -> None:
-        self.log_density, self.proposal, self.random = log_density, proposal, random
+        self.log_density, self.proposal, self.rng = log_density, proposal, rng
         self.sticky = log_level + _STICKY
         # From twice as far out as the proposal, so that chains which agree have each found their own way.
         mixture = proposal.mixture
         centre = mixture.means[-1]
-        starts = np.vstack((centre + 2 * (mixture.sample(8, random) - centre), mixture.means))
+        starts = np.vstack((centre + 2 * (mixture.sample(8, rng) - centre), mixture.means))
         weighed = self._weigh(starts)
         first = int(np.isfinite(weighed[:, 0]).argmax())
         self.point = starts[first]
@@ -60,15 +60,17 @@ class Chain:
 
     def _weigh(self, points: Floats) -> Floats:
         """For each point: ln density, the chance of a local step, and what either kind of step compares."""
-        heights = self.log_density(points)
-        ratios = heights - self.proposal.log_density(points)
+        log_densities = self.log_density(points)
+        ratios = log_densities - self.proposal.log_density(points)
         log_chance = -np.logaddexp(0, -2 * (ratios - self.sticky)) - math.log(2)
         chance = np.exp(log_chance)
-        return np.column_stack((heights, chance, ratios + np.log1p(-chance), heights + log_chance))
+        return np.column_stack(
+            (log_densities, chance, ratios + np.log1p(-chance), log_densities + log_chance)
+        )
 
     def _block(self, count: int) -> Floats:
-        offers = self.proposal.sample(count, self.random)
-        choices, slacks = self.random.random(count).tolist(), self.random.exponential(size=count).tolist()
+        offers = self.proposal.sample(count, self.rng)
+        choices, slacks = self.rng.random(count).tolist(), self.rng.exponential(size=count).tolist()
         weighed = self._weigh(offers)[:, 1:].tolist()
         visited, near = [], list[tuple[Floats, list[float]]]()
         for offer, scores, choice, slack in zip(offers, weighed, choices, slacks, strict=True):
@@ -87,9 +89,10 @@ class Chain:
     def _neighbours(self) -> list[tuple[Floats, list[float]]]:
         """Several random-walk offers at once, which serve in turn for as long as the chain stays."""
         size = len(self.point)
-        lengths = 10 ** self.random.uniform(-0.8, 0.4, (_LOCAL_TRIES, 1)) / math.sqrt(size)
-        roots = self.random.choice(self.proposal.mixture.roots, _LOCAL_TRIES)
+        lengths = 10 ** self.rng.uniform(-0.8, 0.4, (_LOCAL_TRIES, 1)) / math.sqrt(size)
+        scale_factors = self.rng.choice(self.proposal.mixture.scale_factors, _LOCAL_TRIES)
         offers = (
-            self.point + lengths * (roots @ self.random.standard_normal((_LOCAL_TRIES, size, 1)))[:, :, 0]
+            self.point
+            + lengths * (scale_factors @ self.rng.standard_normal((_LOCAL_TRIES, size, 1)))[:, :, 0]
         )
         return list(zip(offers, self._weigh(offers)[:, 1:].tolist(), strict=True))

@@ -9,61 +9,62 @@ from scipy import special
 from outlast.engine.numerics.arrays import Floats
 
 _FREEDOM = 20.0
-_GUARD_FREEDOM = 3.0
-_GUARD_SHARE = 0.06
-_GUARD_WIDTH = 1.3
-_WARY_SHARE = 0.22
-_WARY_WIDENING = 1.6
+_DEFENSIVE_FREEDOM = 3.0
+_DEFENSIVE_SHARE = 0.06
+_DEFENSIVE_WIDTH = 1.3
+_WIDENED_SHARE = 0.22
+_WIDENING = 1.6
 _ROUNDS = 12
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """Component k is `means[k]` + `roots[k]`·t. The last is a wide guard, whose tails outlast the target's."""
+    """Component k is `means[k]` + `scale_factors[k]`·t. The last is defensive: its tails outlast the target's."""
 
     shares: Floats
     means: Floats
-    roots: Floats
+    scale_factors: Floats
 
     @staticmethod
-    def guarded(shares: Floats, means: Floats, roots: Floats) -> "Mixture":
+    def defensive(shares: Floats, means: Floats, scale_factors: Floats) -> "Mixture":
         centre = shares @ means
         apart = means - centre
-        covariance = np.einsum("k,kab,kcb->ac", shares, roots, roots) + (shares * apart.T) @ apart
+        within = np.einsum("k,kab,kcb->ac", shares, scale_factors, scale_factors)
+        covariance = within + (shares * apart.T) @ apart
         return Mixture(
-            np.append(shares * (1 - _GUARD_SHARE), _GUARD_SHARE),
+            np.append(shares * (1 - _DEFENSIVE_SHARE), _DEFENSIVE_SHARE),
             np.vstack((means, centre)),
-            np.concatenate((roots, _GUARD_WIDTH * _root(covariance)[None])),
+            np.concatenate((scale_factors, _DEFENSIVE_WIDTH * _cholesky(covariance)[None])),
         )
 
     @staticmethod
     def standard(size: int) -> "Mixture":
-        return Mixture.guarded(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
+        return Mixture.defensive(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
 
-    def wary(self) -> "Mixture":
-        """With a larger and wider guard, if one component was not enough: such a density has long tails too."""
+    def widened(self) -> "Mixture":
+        """A density that needed several components has long tails too, so it gets a wider defensive one."""
         if len(self.shares) == 2:
             return self
-        shares = np.append(self.shares[:-1] * (1 - _WARY_SHARE) / (1 - _GUARD_SHARE), _WARY_SHARE)
+        shares = np.append(self.shares[:-1] * (1 - _WIDENED_SHARE) / (1 - _DEFENSIVE_SHARE), _WIDENED_SHARE)
         return Mixture(
-            shares, self.means, np.concatenate((self.roots[:-1], _WARY_WIDENING * self.roots[-1:]))
+            shares, self.means, np.concatenate((self.scale_factors[:-1], _WIDENING * self.scale_factors[-1:]))
         )
 
     @cached_property
     def _freedoms(self) -> Floats:
-        return np.append(np.full(len(self.shares) - 1, _FREEDOM), _GUARD_FREEDOM)
+        return np.append(np.full(len(self.shares) - 1, _FREEDOM), _DEFENSIVE_FREEDOM)
 
     @cached_property
     def _inverses(self) -> Floats:
-        return np.asarray(np.linalg.inv(self.roots), dtype=np.float64)
+        return np.asarray(np.linalg.inv(self.scale_factors), dtype=np.float64)
 
-    def sample(self, count: int, random: np.random.Generator) -> Floats:
-        component = random.choice(len(self.shares), count, p=self.shares)
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        component = rng.choice(len(self.shares), count, p=self.shares)
         freedom = self._freedoms[component]
-        points = random.standard_normal((count, self.means.shape[1]))
-        points *= np.sqrt(freedom / random.chisquare(freedom))[:, None]
-        for index, (mean, root) in enumerate(zip(self.means, self.roots, strict=True)):
-            points[component == index] = mean + points[component == index] @ root.T
+        points = rng.standard_normal((count, self.means.shape[1]))
+        points *= np.sqrt(freedom / rng.chisquare(freedom))[:, None]
+        for index, (mean, factor) in enumerate(zip(self.means, self.scale_factors, strict=True)):
+            points[component == index] = mean + points[component == index] @ factor.T
         return points
 
     def log_density(self, points: Floats) -> Floats:
@@ -76,15 +77,14 @@ class Mixture:
         for row, mean, inverse in zip(distances, self.means, self._inverses, strict=True):
             standard = (points - mean) @ inverse.T
             np.einsum("na,na->n", standard, standard, out=row)
-        heights = (
-            np.log(self.shares / np.diagonal(self.roots, axis1=1, axis2=2).prod(axis=1))
+        log_constants = (
+            np.log(self.shares / np.diagonal(self.scale_factors, axis1=1, axis2=2).prod(axis=1))
             + special.gammaln((freedom + size) / 2)
             - special.gammaln(freedom / 2)
             - size / 2 * np.log(freedom)
         )
-        return heights[:, None] - (freedom[:, None] + size) / 2 * np.log1p(
-            distances / freedom[:, None]
-        ), distances
+        falls = (freedom[:, None] + size) / 2 * np.log1p(distances / freedom[:, None])
+        return log_constants[:, None] - falls, distances
 
 
 def effective_count(weights: Floats) -> float:
@@ -99,18 +99,18 @@ def fit_mixture(points: Floats, weights: Floats, components: int, near: Mixture)
     for round_ in range(_ROUNDS if components > 1 else 3):
         parts, distances = (each[:-1] for each in mixture.log_parts(points))
         belonging = special.softmax(parts, axis=0) * weights
-        pull = (_FREEDOM + size) / (_FREEDOM + distances)
+        t_weights = (_FREEDOM + size) / (_FREEDOM + distances)
         if round_ < _ROUNDS // 2 and len(belonging) < components:
-            belonging, pull = _split(mixture, points, belonging, pull)
-        mixture = _maximised(points, belonging, pull, mixture)
+            belonging, t_weights = _split(mixture, points, belonging, t_weights)
+        mixture = _maximised(points, belonging, t_weights, mixture)
     return mixture
 
 
-def _split(mixture: Mixture, points: Floats, belonging: Floats, pull: Floats) -> tuple[Floats, Floats]:
+def _split(mixture: Mixture, points: Floats, belonging: Floats, t_weights: Floats) -> tuple[Floats, Floats]:
     """Cut in two the component that is furthest from symmetric, across the direction in which it is."""
     scores, sides = [], []
-    for weights, mean, root in zip(belonging, mixture.means, mixture.roots, strict=False):
-        standard = np.clip(np.linalg.solve(root, (points - mean).T).T, -4, 4)
+    for weights, mean, factor in zip(belonging, mixture.means, mixture.scale_factors, strict=False):
+        standard = np.clip(np.linalg.solve(factor, (points - mean).T).T, -4, 4)
         # Third moments show both skew and a bend, and the spread of a funnel.
         third = np.stack([(standard.T * (weights * column)) @ standard for column in standard.T])
         directions, sizes, _ = np.linalg.svd(third.reshape(len(third), -1), full_matrices=False)
@@ -120,31 +120,31 @@ def _split(mixture: Mixture, points: Floats, belonging: Floats, pull: Floats) ->
     halves = belonging[worst] * np.array([sides[worst], ~sides[worst]])
     return (
         np.vstack((np.delete(belonging, worst, axis=0), halves)),
-        np.vstack((np.delete(pull, worst, axis=0), pull[worst], pull[worst])),
+        np.vstack((np.delete(t_weights, worst, axis=0), t_weights[worst], t_weights[worst])),
     )
 
 
-def _maximised(points: Floats, belonging: Floats, pull: Floats, last: Mixture) -> Mixture:
+def _maximised(points: Floats, belonging: Floats, t_weights: Floats, last: Mixture) -> Mixture:
     size, shares = points.shape[1], belonging.sum(axis=1)
     alive = np.flatnonzero(shares > 1e-3)
     means, covariances, counts = [], [], []
-    for weights, pulls in zip(belonging[alive], pull[alive], strict=True):
-        means.append(weights * pulls @ points / (weights @ pulls))
+    for weights, own_t in zip(belonging[alive], t_weights[alive], strict=True):
+        means.append(weights * own_t @ points / (weights @ own_t))
         apart = points - means[-1]
-        covariances.append((apart.T * (weights * pulls)) @ apart / (weights @ pulls))
+        covariances.append((apart.T * (weights * own_t)) @ apart / (weights @ own_t))
         counts.append(effective_count(weights))
     shares = shares[alive] / shares[alive].sum()
     # A component that rests on a few points borrows its shape, or it would collapse onto them.
     usual = np.tensordot(shares, covariances, 1)
     if sum(counts) < 4 * size:
-        usual = usual + 0.1 * last.roots[-1] @ last.roots[-1].T
-    roots = [
-        _root((count * own + size * usual) / (count + size))
+        usual = usual + 0.1 * last.scale_factors[-1] @ last.scale_factors[-1].T
+    scale_factors = [
+        _cholesky((count * own + size * usual) / (count + size))
         for own, count in zip(covariances, counts, strict=True)
     ]
-    return Mixture.guarded(shares, np.array(means), np.array(roots))
+    return Mixture.defensive(shares, np.array(means), np.array(scale_factors))
 
 
-def _root(covariance: Floats) -> Floats:
+def _cholesky(covariance: Floats) -> Floats:
     steadied = covariance + np.diag(1e-10 * np.diag(covariance) + 1e-20)
     return np.asarray(np.linalg.cholesky(steadied), dtype=np.float64)

@@ -1,14 +1,13 @@
 """From a model and its priors to draws: the preparation that all chains share, and then each chain."""
 
-from dataclasses import dataclass, fields
-from typing import Self
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from outlast.engine.analysis import Pulse
 from outlast.engine.methods.bayesian.diagnostics.convergence import LEAST_ESS, rough_sizes
 from outlast.engine.methods.bayesian.posterior.density import Posterior
-from outlast.engine.methods.bayesian.posterior.mode import find_peak
+from outlast.engine.methods.bayesian.posterior.mode import find_mode
 from outlast.engine.methods.bayesian.posterior.space import Space
 from outlast.engine.methods.bayesian.sampler import adaptation
 from outlast.engine.methods.bayesian.sampler.chain import Chain
@@ -16,6 +15,7 @@ from outlast.engine.methods.bayesian.sampler.mixture import Mixture
 from outlast.engine.methods.bayesian.sampler.proposal import Proposal, proposal_for
 from outlast.engine.methods.bayesian.schemas import Sampler
 from outlast.engine.numerics.arrays import Bundle, Floats
+from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.paths.estimation.selection import Choice
 from outlast.engine.refusal import Refusal
 
@@ -28,58 +28,54 @@ _TAIL_ALLOWANCE = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Preparation:
-    """The proposal is of x, with z = `peak` + `root`·x. `theta` is the centre of the posterior."""
+    """The proposal is of x, with z = `mode` + `covariance_factor`·x. `theta` is the centre of the posterior."""
+
+    STORED_AS: ClassVar = {"mode": "peak", "covariance_factor": "root", "scale_factors": "roots"}
 
     theta: Floats
     effects: Floats
     shifts: Floats
     order: int
     quadrature_error: float
-    peak: Floats
-    root: Floats
+    mode: Floats
+    covariance_factor: Floats
     log_level: float
     shares: Floats
     means: Floats
-    roots: Floats
+    scale_factors: Floats
     cubic: Floats
 
-    def save(self) -> Bundle:
-        return {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
 
-    @classmethod
-    def restore(cls, saved: Bundle) -> Self:
-        arrays = (saved[field.name] for field in fields(cls))
-        return cls(*(each if each.ndim else each.item() for each in arrays))  # type: ignore[arg-type]
-
-
-def prepare(
-    space: Space, stand_in: Choice | Refusal, random: np.random.Generator, pulse: Pulse
-) -> Preparation:
-    posterior, peak, root = find_peak(space, stand_in, pulse)
+def prepare(space: Space, pilot: Choice | Refusal, rng: np.random.Generator, pulse: Pulse) -> Preparation:
+    posterior, mode, covariance_factor = find_mode(space, pilot, pulse)
 
     def log_density(x: Floats) -> Floats:
-        return posterior.log_density(peak + x @ root.T)
+        return posterior.log_density(mode + x @ covariance_factor.T)
 
-    crowd = adaptation.temper(log_density, len(peak), random)
-    typical = peak + crowd.typical(_ORDER_POINTS) @ root.T
+    particles = adaptation.temper(log_density, len(mode), rng)
+    typical = mode + particles.typical(_ORDER_POINTS) @ covariance_factor.T
     error = posterior.choose_order(typical)
-    crowd = adaptation.refine(log_density, crowd, random)
-    # The mean of a bent posterior lies outside it, and then the peak is the better centre.
-    mean = peak + np.average(crowd.points, axis=0, weights=crowd.weights) @ root.T
-    heights = posterior.log_density(np.vstack((mean, typical)))
-    theta = space.places((mean if heights[0] >= np.median(heights[1:]) else peak)[None, :]).thetas[0]
+    particles = adaptation.refine(log_density, particles, rng)
+    # The mean of a bent posterior lies outside it, and then the mode is the better centre.
+    mean = mode + np.average(particles.points, axis=0, weights=particles.weights) @ covariance_factor.T
+    log_densities = posterior.log_density(np.vstack((mean, typical)))
+    theta = space.transform(
+        (mean if log_densities[0] >= np.median(log_densities[1:]) else mode)[None, :]
+    ).thetas[0]
     effects, shifts = posterior.marginal.modes(theta)
-    proposal = proposal_for(crowd)
+    proposal = proposal_for(particles)
     mixture, order = proposal.mixture, posterior.marginal.order
-    log_level = adaptation.usual_ratio(crowd.heights - proposal.log_density(crowd.points), crowd.weights)
+    log_level = adaptation.usual_ratio(
+        particles.log_densities - proposal.log_density(particles.points), particles.weights
+    )
     return Preparation(
-        theta, effects, shifts, order, error, peak, root, log_level,
-        mixture.shares, mixture.means, mixture.roots, proposal.cubic,
+        theta, effects, shifts, order, error, mode, covariance_factor, log_level,
+        mixture.shares, mixture.means, mixture.scale_factors, proposal.cubic,
     )  # fmt: skip
 
 
 def run_chain(
-    space: Space, prepared: Preparation, sampler: Sampler, random: np.random.Generator, pulse: Pulse
+    space: Space, prepared: Preparation, sampler: Sampler, rng: np.random.Generator, pulse: Pulse
 ) -> Bundle:
     """One row of each stored array."""
     posterior = Posterior(space, prepared.effects, prepared.shifts, prepared.order, pulse)
@@ -88,17 +84,17 @@ def run_chain(
     )
 
     def z_of(x: Floats) -> Floats:
-        return np.asarray(prepared.peak + x @ prepared.root.T)
+        return np.asarray(prepared.mode + x @ prepared.covariance_factor.T)
 
     def shortfall(x: Floats) -> float:
-        bulk, tail = rough_sizes(space.places(z_of(x)).subjects.T)
+        bulk, tail = rough_sizes(space.transform(z_of(x)).subjects.T)
         return wanted / min(bulk, tail / _TAIL_ALLOWANCE)
 
-    proposal = Proposal(Mixture(prepared.shares, prepared.means, prepared.roots), prepared.cubic)
-    chain = Chain(lambda x: posterior.log_density(z_of(x)), proposal, prepared.log_level, random)
+    proposal = Proposal(Mixture(prepared.shares, prepared.means, prepared.scale_factors), prepared.cubic)
+    chain = Chain(lambda x: posterior.log_density(z_of(x)), proposal, prepared.log_level, rng)
     run = chain.run(sampler.draws, sampler.max_thinning, shortfall)
     return {
-        "thetas": space.places(z_of(run.points)).thetas[None],
+        "thetas": space.transform(z_of(run.points)).thetas[None],
         "thinning": np.array([run.thinning]),
         "acceptance": np.array([run.acceptance]),
     }

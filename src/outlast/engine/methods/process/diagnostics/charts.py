@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from outlast.engine.charts import diagnostics
-from outlast.engine.charts.parts import MOST_PANELS, evenly, shown_of, time_axis
+from outlast.engine.charts.parts import MOST_PANELS, cell_label, evenly, shown_of, time_axis
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure, Response
 from outlast.engine.methods.process.estimation.likelihood import Likelihood
@@ -13,7 +13,6 @@ from outlast.engine.methods.process.fitted import Fitted
 from outlast.engine.methods.process.model.parameters import LOG_ERROR
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.schemas.charts import Axis, Chart, Panel, Series
-from outlast.engine.wording import capitalised, condition_words
 
 _MOST_MARKS = 300
 _MOST_SMOOTHED = 20_000
@@ -70,10 +69,8 @@ def variance_chart(fitted: Fitted, data: Dataset, likelihood: Likelihood) -> Cha
             grid = np.linspace(times[0], times[-1], 40)
             smooth = lowess(times, ratios, np.maximum(count[groups] - 1, 1), grid)
             series.append(Series("line", grid, np.maximum(smooth, 0.0), label="LOWESS smooth", group=2))
-        title = capitalised(condition_words(data.definition.condition(cells.stress[cell]), data.definition))
-        panels.append(
-            Panel(time_axis(data.definition), Axis("Variance over mean change"), series, title=title)
-        )
+        title, y = cell_label(data.definition, cells.stress[cell]), Axis("Variance over mean change")
+        panels.append(Panel(time_axis(data.definition), y, series, title=title))
     caption = (
         "How much the specimens' increments scatter between two readings, for each unit of mean change. The "
         "smooth should follow the model's line. If it climbs or falls away, the spread of life is wrong."
@@ -84,8 +81,8 @@ def variance_chart(fitted: Fitted, data: Dataset, likelihood: Likelihood) -> Cha
 def lowess(x: Floats, y: Floats, weights: Floats, grid: Floats) -> Floats:
     """Local lines with tricube weights. No robust passes: they would bias a variance, which is skewed."""
     offsets = x - grid[:, None]
-    reach = np.quantile(np.abs(offsets), _LOWESS_SPAN, axis=1, method="higher", keepdims=True)
-    near = weights * np.clip(1 - np.abs(offsets / (1.001 * reach + 1e-9 * np.ptp(x))) ** 3, 0, None) ** 3
+    bandwidth = np.quantile(np.abs(offsets), _LOWESS_SPAN, axis=1, method="higher", keepdims=True)
+    near = weights * np.clip(1 - np.abs(offsets / (1.001 * bandwidth + 1e-9 * np.ptp(x))) ** 3, 0, None) ** 3
     near /= near.sum(axis=1, keepdims=True)
     centre = (near * offsets).sum(axis=1, keepdims=True)
     spread = (near * (offsets - centre) ** 2).sum(axis=1) + (1e-6 * np.ptp(x)) ** 2

@@ -3,27 +3,23 @@
 import numpy as np
 import scipy  # It loads `stats`, which is slow to import, on first use.
 
-from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.data import CENSORED, Dataset, Readings
 from outlast.engine.experiment.definition import Definition, Failure
-from outlast.engine.inference.life import MEAN_TAIL, Exposure
+from outlast.engine.inference.life import MEAN_TAIL
+from outlast.engine.lifetimes.crossings import observed_crossings
 from outlast.engine.methods.process.details import Approximation, ObservedLife
 from outlast.engine.methods.process.fitted import Fitted
 from outlast.engine.methods.process.model.parameters import EXPONENT, KAPPA, LOG_DISPERSION
 from outlast.engine.methods.process.model.steps import Steps
 from outlast.engine.numerics.arrays import Flags, Floats, finite
-from outlast.engine.stress.acceleration import CellFactor
+from outlast.engine.stress.acceleration import CellFactor, cell_factors
+from outlast.engine.stress.exposure import Exposure
 
 
 def acceleration_factors(fitted: Fitted, data: Dataset) -> list[CellFactor]:
     definition, cells = data.definition, data.readings.cells
-    use = definition.levels(definition.use_condition, "use_condition")
-    log_speeds = fitted.log_speeds(fitted.full[None, :], np.vstack((use, cells.stress)))[0]
-    with np.errstate(over="ignore"):
-        factors = np.exp(log_speeds[1:] - log_speeds[0])
-    return [
-        CellFactor(condition=definition.condition(levels), specimens=int(size), factor=finite(factor))
-        for levels, size, factor in zip(cells.stress, np.bincount(cells.index), factors, strict=True)
-    ]
+    log_speeds = fitted.log_speeds(fitted.full[None, :], np.vstack((definition.use_levels, cells.stress)))[0]
+    return cell_factors(definition, cells.stress, np.bincount(cells.index), -log_speeds)
 
 
 def approximations(
@@ -47,18 +43,12 @@ def approximations(
 
 
 def _crossings(fitted: Fitted, readings: Readings, steps: Steps, failure: Failure) -> tuple[Floats, Flags]:
-    """Each specimen's first crossing, interpolated, or else its last reading; and which it is."""
-    timeline, distance = steps.timeline, fitted.frame.distance(failure, steps.start)
-    ends = readings.time[timeline.rows]
-    past = np.flatnonzero((steps.wear >= distance[timeline.owner]) & (distance[timeline.owner] > 0))
-    specimens, first = np.unique(timeline.owner[past], return_index=True)
-    step, spans = past[first], timeline.differences(ends, np.zeros(len(distance)))
-    times, crossed = np.where(distance > 0, readings.time[readings.starts[1:] - 1], 0.0), distance <= 0
-    times[specimens] = (
-        ends[step] - spans[step] * (steps.wear[step] - distance[specimens]) / steps.increments[step]
-    )
-    crossed[specimens] = True
-    return times, crossed
+    """Each specimen's first crossing, or else its last reading; and which it is. Wear is 0 at time 0."""
+    timeline, firsts = steps.timeline, steps.timeline.starts[:-1]
+    owner = np.insert(timeline.owner, firsts, np.arange(len(firsts)))
+    excess = np.insert(steps.wear, firsts, 0.0) - fitted.frame.distance(failure, steps.start)[owner]
+    times, _, status = observed_crossings(owner, np.insert(readings.time[timeline.rows], firsts, 0.0), excess)
+    return times, status != CENSORED
 
 
 def observed_life(fitted: Fitted, data: Dataset, steps: Steps, failure: Failure) -> list[ObservedLife]:
@@ -69,7 +59,7 @@ def observed_life(fitted: Fitted, data: Dataset, steps: Steps, failure: Failure)
     # Life in one cell is that in any other, on another clock.
     life = fitted.life(fitted.theta[None, :], Exposure.constant(cells.stress[0]), failure)
     log_speeds = fitted.log_speeds(fitted.full[None, :], cells.stress)[0]
-    log_lives = np.array([life.log_mean(MEAN_TAIL)[0], life.log_quantiles(np.array([[0.5]]))[0, 0]])
+    log_lives = np.array([life.log_mean(MEAN_TAIL)[0], life.log_quantile(0.5)])
     with np.errstate(over="ignore"):
         modelled = np.exp(log_lives + (log_speeds[0] - log_speeds)[:, None])
     members = np.split(np.argsort(cells.index, kind="stable"), np.cumsum(np.bincount(cells.index))[:-1])

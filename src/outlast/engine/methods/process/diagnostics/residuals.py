@@ -45,7 +45,7 @@ class Residuals:
         return chi_squared_test("score", products.sum() ** 2 / (products**2).sum(), 1)
 
     @cached_property
-    def paces(self) -> dict[str, float]:
+    def drift_scores(self) -> dict[str, float]:
         """How far each specimen is ahead of its cell, in standard deviations."""
         specimens, owner, counts = np.unique(self.timeline.owner, return_inverse=True, return_counts=True)
         names = (self.readings.specimens[specimen] for specimen in specimens)
@@ -53,10 +53,11 @@ class Residuals:
 
     @cached_property
     def outlying_specimens(self) -> list[str]:
-        paces = self.paces
-        limit = -special.ndtri(SIGNIFICANCE / (2 * len(paces)))
+        drift_scores = self.drift_scores
+        limit = -special.ndtri(SIGNIFICANCE / (2 * len(drift_scores)))
         return sorted(
-            (name for name in paces if abs(paces[name]) > limit), key=lambda name: -abs(paces[name])
+            (name for name in drift_scores if abs(drift_scores[name]) > limit),
+            key=lambda name: -abs(drift_scores[name]),
         )
 
     def warnings(self) -> list[ResultWarning]:
@@ -93,7 +94,7 @@ class Residuals:
         return [ResultWarning(code="autocorrelated_residuals", message=message)]
 
     def _specimen_differences(self) -> list[ResultWarning]:
-        squares, warnings = np.square(list(self.paces.values())), []
+        squares, warnings = np.square(list(self.drift_scores.values())), []
         if (p_value := special.chdtrc(len(squares), squares.sum())) < SIGNIFICANCE:
             message = (
                 f"Specimens drift apart {number(float(np.sqrt(squares.mean())))} times as far as the process "
@@ -103,8 +104,8 @@ class Residuals:
             warnings.append(ResultWarning(code="specimens_differ", message=message))
         for worst in self.outlying_specimens[:1]:
             message = (
-                f"Specimen '{worst}' degrades {number(abs(self.paces[worst]))} standard deviations "
-                f"{'faster' if self.paces[worst] > 0 else 'slower'} than its cell. Check its readings, and "
+                f"Specimen '{worst}' degrades {number(abs(self.drift_scores[worst]))} standard deviations "
+                f"{'faster' if self.drift_scores[worst] > 0 else 'slower'} than its cell. Check its readings, and "
                 "`exclude` it only if you find a cause."
             )
             warnings.append(ResultWarning(code="outlying_specimen", message=message))

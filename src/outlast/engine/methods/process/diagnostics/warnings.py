@@ -5,7 +5,7 @@ import scipy  # It loads `stats`, which is slow to import, on first use.
 
 from outlast.engine.experiment.data import Readings
 from outlast.engine.experiment.definition import Failure
-from outlast.engine.inference import warnings as cautions
+from outlast.engine.inference.stress_relation import FreeCells, energy_warnings, untestable_warnings
 from outlast.engine.inference.warnings import SIGNIFICANCE
 from outlast.engine.methods.process.details import VarianceCheck
 from outlast.engine.methods.process.diagnostics.residuals import FEWEST_RESIDUALS
@@ -20,7 +20,7 @@ from outlast.engine.methods.process.model.parameters import (
     LOG_DISPERSION,
     LOG_ERROR,
     LOG_RATE,
-    Layout,
+    ParameterLayout,
 )
 from outlast.engine.methods.process.model.steps import Steps
 from outlast.engine.numerics.arrays import Floats
@@ -43,15 +43,11 @@ def variance_misfit(check: VarianceCheck | None, fitted: Fitted) -> list[ResultW
     if check is None or not check.p_value < SIGNIFICANCE:
         return []
     can_bend = not fitted.process.is_monotone and KAPPA not in fitted.layout.free
+    advice = '`"variance": "power"` or `measurement_error`' if can_bend else "another process or a path model"
     message = (
         f"Increments scatter {'more' if check.correlation > 0 else 'less'} late in the test than the model "
         f"expects (rank correlation {number(check.correlation, 2)}, p = {check.p_value:.2g}), so early "
-        "quantiles may be wrong. Look at the variance check, and try "
-        + (
-            '`"variance": "power"` or `measurement_error`.'
-            if can_bend
-            else "another process or a path model."
-        )
+        f"quantiles may be wrong. Look at the variance check, and try {advice}."
     )
     return [ResultWarning(code="variance_misfit", message=message)]
 
@@ -59,26 +55,22 @@ def variance_misfit(check: VarianceCheck | None, fitted: Fitted) -> list[ResultW
 def stress_relation_test(
     fitted: Fitted, readings: Readings, likelihood: Likelihood
 ) -> SignificanceTest | None:
-    cells, spare = _cells_and_spare(fitted, likelihood)
-    if spare <= 0 or not 1 < cells <= _MOST_FREE_CELLS:
-        return None
-    gain = _gain_from_free_cells(fitted, readings, likelihood)
-    return cautions.chi_squared_test("likelihood_ratio", 2 * gain, spare)
+    free = _free_cells(fitted, likelihood)
+    return free.test(lambda: _gain_from_free_cells(fitted, readings, likelihood)) if free.cells > 1 else None
 
 
 def stress_warnings(fitted: Fitted, likelihood: Likelihood) -> list[ResultWarning]:
     layout, terms = fitted.layout, fitted.predictor.terms
     estimated = layout.free[layout.free >= COEFFICIENTS]
     on_life = {terms[index - COEFFICIENTS]: fitted.full[index] / fitted.full[EXPONENT] for index in estimated}
-    cells, spare = _cells_and_spare(fitted, likelihood)
-    untestable = cautions.stress_relation_untestable(cells) if estimated.size and not spare else []
-    return untestable + cautions.implausible_activation_energy(fitted.predictor, on_life)
+    free = _free_cells(fitted, likelihood)
+    untestable = untestable_warnings(free.cells) if estimated.size and not free.freedom else []
+    return untestable + energy_warnings(fitted.predictor, on_life)
 
 
-def _cells_and_spare(fitted: Fitted, likelihood: Likelihood) -> tuple[int, int]:
-    """The number of cells that aged, and by how many they outnumber the relation's free coefficients."""
-    cells = len(np.unique(likelihood.timeline.knot_cell[1:]))
-    return cells, cells - int((fitted.layout.free >= LOG_RATE).sum())
+def _free_cells(fitted: Fitted, likelihood: Likelihood) -> FreeCells:
+    aged = len(np.unique(likelihood.timeline.knot_cell[1:]))
+    return FreeCells(aged, aged - int((fitted.layout.free >= LOG_RATE).sum()), _MOST_FREE_CELLS)
 
 
 def _gain_from_free_cells(fitted: Fitted, readings: Readings, likelihood: Likelihood) -> float:
@@ -88,7 +80,7 @@ def _gain_from_free_cells(fitted: Fitted, readings: Readings, likelihood: Likeli
     axes = np.pad(layout.axes[kept], ((0, size), (0, size)))
     axes[-size:, -size:] = np.eye(size)
     origin = np.pad(layout.full(np.where(kept, 0.0, theta)[None, :])[0], (0, size))
-    wider = Layout(origin, axes, np.append(layout.free[kept], len(layout.origin) + np.arange(size)))
+    wider = ParameterLayout(origin, axes, np.append(layout.free[kept], len(layout.origin) + np.arange(size)))
     columns = np.hstack((fitted.predictor.columns(stress), np.eye(size)))
     curves = Curves(fitted.process, wider, likelihood.timeline, columns, fitted.predictor.offset(stress))
     free = Likelihood.of(curves, likelihood.steps)
@@ -126,9 +118,8 @@ def start_warnings(fitted: Fitted, steps: Steps, failure: Failure, is_assumed: b
         )
         return [ResultWarning(code="start_assumed", message=message)]
     start_sd = np.sqrt(max(frame.start_sd**2 - np.exp(2 * full[LOG_ERROR]), 0.0))
-    wander = np.exp(full[LOG_DISPERSION]) * frame.distance(failure, np.array(frame.intercept)) ** (
-        full[KAPPA] / 2
-    )
+    distance = frame.distance(failure, np.array(frame.intercept))
+    wander = np.exp(full[LOG_DISPERSION]) * distance ** (full[KAPPA] / 2)
     if start_sd < wander / 3:
         return []
     message = (

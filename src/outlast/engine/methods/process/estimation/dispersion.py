@@ -11,7 +11,7 @@ from scipy import special
 
 from outlast.engine.methods.process.estimation.likelihood import Likelihood
 from outlast.engine.methods.process.estimation.scoring import maximise, moved
-from outlast.engine.methods.process.model.parameters import LOG_DISPERSION, LOG_ERROR, Layout
+from outlast.engine.methods.process.model.parameters import LOG_DISPERSION, LOG_ERROR, ParameterLayout
 from outlast.engine.numerics.arrays import Floats
 
 _STEP = 0.125
@@ -22,19 +22,19 @@ _WELL_KNOWN = 0.1
 
 @dataclass(frozen=True, eq=False)
 class DispersionProfile:
-    """The best theta, its root and its probability at each point of a grid in ln σ, which is theta[0]."""
+    """The best theta, its covariance factor and its probability at each point of a grid in ln σ, which is theta[0]."""
 
     thetas: Floats
-    roots: Floats
+    covariance_factors: Floats
     probabilities: Floats
 
     @staticmethod
-    def of(likelihood: Likelihood, theta: Floats, root: Floats) -> "DispersionProfile | None":
+    def of(likelihood: Likelihood, theta: Floats, factor: Floats) -> "DispersionProfile | None":
         """`None` where the normal law will do."""
         layout = likelihood.layout
         if LOG_DISPERSION not in layout.free or not np.isfinite(layout.origin[LOG_ERROR]):
             return None
-        error = np.linalg.norm(root[0])
+        error = np.linalg.norm(factor[0])
         if 0 < error < _WELL_KNOWN:
             return None
         mean, variance = likelihood.step_moments(theta)
@@ -48,16 +48,17 @@ class DispersionProfile:
             maximise(likelihood, part, np.tile(observed, (len(part), 1)), 1e-3, layout.free == LOG_DISPERSION)
             for part in (starts[rows] for rows in likelihood.batches(len(grid)))
         ]
-        thetas, roots = np.vstack([each.thetas for each in found]), np.vstack([each.roots for each in found])
-        values = np.concatenate([each.values for each in found]) + grid
-        good = np.isfinite(values + roots.sum(axis=(1, 2)))
-        return (
-            DispersionProfile(thetas[good], roots[good], special.softmax(values[good]))
-            if good.any()
-            else None
+        thetas, factors = (
+            np.vstack([each.thetas for each in found]),
+            np.vstack([each.covariance_factors for each in found]),
         )
+        values = np.concatenate([each.values for each in found]) + grid
+        good = np.isfinite(values + factors.sum(axis=(1, 2)))
+        if not good.any():
+            return None
+        return DispersionProfile(thetas[good], factors[good], special.softmax(values[good]))
 
-    def draw(self, layout: Layout, count: int, random: np.random.Generator) -> Floats:
-        points = random.choice(len(self.thetas), count, p=self.probabilities)
-        shifts = (self.roots[points] @ random.standard_normal((count, len(layout), 1)))[:, :, 0]
+    def draw(self, layout: ParameterLayout, count: int, rng: np.random.Generator) -> Floats:
+        points = rng.choice(len(self.thetas), count, p=self.probabilities)
+        shifts = (self.covariance_factors[points] @ rng.standard_normal((count, len(layout), 1)))[:, :, 0]
         return moved(layout, self.thetas[points], shifts)

@@ -10,7 +10,7 @@ from outlast.engine.methods.process.model.increments import MonotoneLaw
 from outlast.engine.methods.process.model.moments import Curves
 from outlast.engine.methods.process.model.parameters import LOG_ERROR
 from outlast.engine.methods.process.model.steps import Steps
-from outlast.engine.numerics.arrays import Floats
+from outlast.engine.numerics.arrays import Floats, blocks
 
 _BLOCK = 28_000
 _BATCH = 1_000_000
@@ -57,14 +57,14 @@ class Likelihood(ABC):
 
     def evaluate(self, thetas: Floats, samples: Floats) -> Evaluation:
         """Each row of `thetas` on its own sample, in blocks whose arrays stay in the processor's cache."""
-        blocks = _runs(len(thetas), _BLOCK // (len(self.timeline.count) * (1 + len(self.layout))))
+        runs = blocks(len(thetas), _BLOCK // (len(self.timeline.count) * (1 + len(self.layout))))
         with np.errstate(all="ignore"):
-            parts = [self._evaluate(thetas[rows], samples[rows]) for rows in blocks]
+            parts = [self._evaluate(thetas[rows], samples[rows]) for rows in runs]
         return Evaluation(*map(np.concatenate, zip(*parts, strict=True)))
 
     def batches(self, count: int) -> list[slice]:
         """Runs of rows whose samples take a few megabytes."""
-        return _runs(count, _BATCH // len(self.timeline))
+        return blocks(count, _BATCH // len(self.timeline))
 
     def values(self, thetas: Floats) -> Floats:
         """The log-likelihood of what was read, at each row of `thetas`."""
@@ -89,11 +89,11 @@ class ExactReadings(Likelihood):
     def draw(self, theta: Floats, streams: list[np.random.Generator]) -> Floats:
         if not self.law.has_chi_square_deviance:
             mean, variance = self.step_moments(theta)
-            return np.array([self._summary(self.law.draw(mean, variance, random)) for random in streams])
+            return np.array([self._summary(self.law.draw(mean, variance, rng)) for rng in streams])
         moments, count = self.curves.moments(theta[None, :]), self.timeline.count
         mean, variance = moments.mean[0], moments.variance[0]
-        averages = [self.law.draw(mean, variance / count, random) for random in streams]
-        halves = np.array([random.standard_gamma((count - 1) / 2) for random in streams])
+        averages = [self.law.draw(mean, variance / count, rng) for rng in streams]
+        halves = np.array([rng.standard_gamma((count - 1) / 2) for rng in streams])
         return np.hstack((averages, 2 * variance / mean**self.law.power * halves))
 
     def _evaluate(self, thetas: Floats, samples: Floats) -> Evaluation:
@@ -138,9 +138,9 @@ class NoisyReadings(Likelihood):
         error = np.exp(self.layout.full(theta[None, :])[0, LOG_ERROR])
         start_sd = np.sqrt(self.steps.start_error)
         samples = np.empty((len(streams), len(mean)))
-        for sample, random in zip(samples, streams, strict=True):
-            noise = random.standard_normal(len(mean)), start_sd * random.standard_normal(len(start_sd))
-            sample[:] = self.law.draw(mean, variance, random) + error * self.timeline.differences(*noise)
+        for sample, rng in zip(samples, streams, strict=True):
+            noise = rng.standard_normal(len(mean)), start_sd * rng.standard_normal(len(start_sd))
+            sample[:] = self.law.draw(mean, variance, rng) + error * self.timeline.differences(*noise)
         return samples
 
     def _evaluate(self, thetas: Floats, samples: Floats) -> Evaluation:
@@ -175,7 +175,3 @@ def _with_slopes(values: Floats, slopes: Floats) -> Floats:
     joined = np.empty((*values.shape, 1 + slopes.shape[1]))
     joined[:, :, 0], joined[:, :, 1:] = values, slopes.mT
     return joined
-
-
-def _runs(count: int, size: int) -> list[slice]:
-    return [slice(start, start + max(size, 1)) for start in range(0, count, max(size, 1))]

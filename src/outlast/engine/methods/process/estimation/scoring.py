@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from outlast.engine.methods.process.estimation.likelihood import Evaluation, Likelihood
-from outlast.engine.methods.process.model.parameters import KAPPA, LOG_DISPERSION, Layout
+from outlast.engine.methods.process.model.parameters import KAPPA, LOG_DISPERSION, ParameterLayout
 from outlast.engine.numerics.arrays import Flags, Floats
 
 _MOST_EVALUATIONS = 400
@@ -16,11 +16,11 @@ _MOST_INFLATION = 1e11
 
 @dataclass(frozen=True, eq=False)
 class Optima:
-    """`values` is −∞ where no optimum was reached, and `roots` NaN where it is a ridge and no point."""
+    """`values` is −∞ where no optimum was reached, and `covariance_factors` NaN where it is a ridge and no point."""
 
     thetas: Floats
     values: Floats
-    roots: Floats
+    covariance_factors: Floats
 
 
 def maximise(
@@ -46,8 +46,8 @@ def maximise(
             ahead, found = active[better], Evaluation(*(each[better] for each in found))
             thetas[ahead], values[ahead], information[ahead] = trial[better], found.value, found.information
             steps[ahead], gains[ahead] = _bounded_steps(layout, thetas[ahead], found)
-            reach = np.abs(steps[ahead][:, ~layout.is_log_sd]).max(axis=1, initial=_LONGEST_MOVE)
-            lengths[ahead] = _LONGEST_MOVE / reach
+            longest = np.abs(steps[ahead][:, ~layout.is_log_sd]).max(axis=1, initial=_LONGEST_MOVE)
+            lengths[ahead] = _LONGEST_MOVE / longest
             lengths[active[~better]] /= 2
             # Where rounding hides what is left to gain, a row can get no further.
             stalled = ~better & (lengths[active] * np.fmin(gains[active], 1.0) < max(1e-4 * tolerance, 1e-12))
@@ -60,11 +60,11 @@ def maximise(
         known = layout.on_bounds(thetas)
         # A variance of zero has no exponent to estimate.
         known[:, KAPPA] |= known[:, LOG_DISPERSION]
-        roots = _roots(information, known[:, layout.free] | kept)
-    return Optima(thetas, np.where(converged, values, -np.inf), roots)
+        factors = _covariance_factors(information, known[:, layout.free] | kept)
+    return Optima(thetas, np.where(converged, values, -np.inf), factors)
 
 
-def moved(layout: Layout, thetas: Floats, steps: Floats) -> Floats:
+def moved(layout: ParameterLayout, thetas: Floats, steps: Floats) -> Floats:
     """A standard deviation's step is taken in its variance, which can reach zero and leave it."""
     in_variance = np.where(steps > -0.5 + 1e-12, np.log1p(np.maximum(2 * steps, -1 + 1e-12)) / 2, -np.inf)
     ahead = thetas + np.where(layout.is_log_sd, in_variance, steps)
@@ -72,25 +72,25 @@ def moved(layout: Layout, thetas: Floats, steps: Floats) -> Floats:
     return np.where(ahead < lower + 1e-9, lower, np.where(ahead > upper - 1e-9, upper, ahead))
 
 
-def _bounded_steps(layout: Layout, thetas: Floats, at: Evaluation) -> tuple[Floats, Floats]:
+def _bounded_steps(layout: ParameterLayout, thetas: Floats, at: Evaluation) -> tuple[Floats, Floats]:
     """The steps that maximise the quadratic model within the bounds, and what they promise."""
     least, most = (bound - thetas for bound in layout.bounds)
     least = np.where(layout.is_log_sd, np.expm1(2 * least) / 2, least)
     steps, held = np.zeros_like(thetas), np.zeros(thetas.shape, dtype=np.bool_)
-    pull = at.score
+    score = at.score
     for _ in range(5):
         matrix, scale = _normalised(at.information, held)
-        steps = steps + scale * np.linalg.solve(matrix, (scale * pull)[:, :, None])[:, :, 0]
+        steps = steps + scale * np.linalg.solve(matrix, (scale * score)[:, :, None])[:, :, 0]
         outside = (steps < least) | (steps > most)
         steps = np.clip(steps, least, most)
-        pull = at.score - (at.information @ steps[:, :, None])[:, :, 0]
-        still_held = outside | (held & np.where(steps == least, pull < 0, pull > 0))
+        score = at.score - (at.information @ steps[:, :, None])[:, :, 0]
+        still_held = outside | (held & np.where(steps == least, score < 0, score > 0))
         settled = (still_held == held).all(axis=1)
         if settled.all():
             break
         held = still_held
         # A settled row must not move again, or its rounding would depend on the other rows.
-        pull = np.where(settled[:, None], 0.0, pull)
+        score = np.where(settled[:, None], 0.0, score)
     curvature = (at.information @ steps[:, :, None])[:, :, 0]
     return steps, (steps * (at.score - curvature / 2)).sum(axis=1)
 
@@ -104,10 +104,10 @@ def _normalised(information: Floats, held: Flags) -> tuple[Floats, Floats]:
     return matrix, scale
 
 
-def _roots(information: Floats, on_bounds: Flags) -> Floats:
+def _covariance_factors(information: Floats, on_bounds: Flags) -> Floats:
     """A parameter on its bound counts as known."""
     matrix, scale = _normalised(information, on_bounds)
     eigenvalues, vectors = np.linalg.eigh(matrix)
     identified = (eigenvalues[:, 0] > 1 / _MOST_INFLATION) & ((scale > 0) | on_bounds).all(axis=1)
-    roots = scale[:, :, None] * vectors / np.sqrt(eigenvalues)[:, None, :]
-    return np.where(identified[:, None, None], roots, np.nan)
+    factors = scale[:, :, None] * vectors / np.sqrt(eigenvalues)[:, None, :]
+    return np.where(identified[:, None, None], factors, np.nan)

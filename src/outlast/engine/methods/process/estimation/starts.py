@@ -20,18 +20,14 @@ _TOLERANCE = 1e-10
 
 
 def estimate(likelihood: Likelihood) -> tuple[Floats, Floats]:
-    """Theta and the root of its covariance, from the best of several starts."""
+    """Theta and its covariance factor, from the best of several starts."""
     layout = likelihood.layout
     if not len(layout):
         return np.empty(0), np.empty((0, 0))
+    exponents = _EXPONENTS[: None if EXPONENT in layout.free else 1]
+    shares = _ERROR_SHARES if LOG_ERROR in layout.free else (0.0,)
     with np.errstate(all="ignore"):
-        starts = np.array(
-            [
-                _start(likelihood, exponent, share)
-                for exponent in _EXPONENTS[: None if EXPONENT in layout.free else 1]
-                for share in (_ERROR_SHARES if LOG_ERROR in layout.free else (0.0,))
-            ]
-        )
+        starts = np.array([_start(likelihood, exponent, share) for exponent in exponents for share in shares])
     observed = likelihood.observed()
     found = [
         maximise(likelihood, starts[rows], np.tile(observed, (len(starts[rows]), 1)), _TOLERANCE)
@@ -39,9 +35,9 @@ def estimate(likelihood: Likelihood) -> tuple[Floats, Floats]:
     ]
     optima = max(found, key=lambda each: each.values.max())
     best = int(optima.values.argmax())
-    theta, root = optima.thetas[best], optima.roots[best]
-    _check_optimum(likelihood, theta, bool(np.isfinite(optima.values[best] + root.sum())))
-    return theta, root
+    theta, factor = optima.thetas[best], optima.covariance_factors[best]
+    _check_optimum(likelihood, theta, bool(np.isfinite(optima.values[best] + factor.sum())))
+    return theta, factor
 
 
 def _check_optimum(likelihood: Likelihood, theta: Floats, is_regular: bool) -> None:

@@ -3,12 +3,10 @@
 import numpy as np
 from scipy import special
 
-from outlast.engine.inference.life import Exposure, Life
+from outlast.engine.inference.life import Life
 from outlast.engine.methods.process.life.passage import passage
 from outlast.engine.methods.process.model.processes import Process
 from outlast.engine.numerics.arrays import Floats
-
-_BLOCK = 200_000
 
 
 class ProcessLife(Life):
@@ -45,23 +43,3 @@ class ProcessLife(Life):
         if not self.process.decays:
             return np.zeros(len(self.exponent))
         return np.asarray(special.ndtr(-self.scores(np.array([np.inf]))[:, 0]))
-
-
-def average_speed(
-    exposure: Exposure, columns: Floats, offset: Floats, rates: Floats
-) -> tuple[Floats, Floats]:
-    """ln of the average of r^(1/γ) over an exposure, and its derivatives in `rates`.
-
-    A row of `rates` is γ, `log_rate` and the coefficients of `columns`.
-    """
-    terms = np.column_stack((np.ones(len(offset)), columns, offset))
-    weights = np.column_stack((rates[:, 1:], np.ones(len(rates)))) / rates[:, :1]
-    log_speed, typical = np.empty(len(rates)), np.empty_like(weights)
-    size = max(_BLOCK // len(terms), 1)
-    for start in range(0, len(rates), size):
-        rows = slice(start, start + size)
-        each = weights[rows] @ terms.T
-        log_speed[rows] = exposure.log_average(each)
-        typical[rows] = (np.exp(each - log_speed[rows, None]) * exposure.shares) @ terms
-    slopes = np.column_stack((-(typical * weights).sum(axis=1), typical[:, :-1]))
-    return log_speed, slopes / rates[:, :1]

@@ -38,11 +38,9 @@ class Passage(ABC):
 
 def passage(law: IncrementLaw, log_c: Floats, kappa: Floats) -> Passage:
     log_c = np.clip(log_c, *_LOG_C_RANGE)
-    return (
-        ExactPassage(law, log_c)
-        if (kappa == 1).all()
-        else VolterraPassage(log_c, np.clip(kappa, *_KAPPA_RANGE))
-    )
+    if (kappa == 1).all():
+        return ExactPassage(law, log_c)
+    return VolterraPassage(log_c, np.clip(kappa, *_KAPPA_RANGE))
 
 
 class ExactPassage(Passage):

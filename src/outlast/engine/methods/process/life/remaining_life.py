@@ -5,13 +5,14 @@ Paths are followed on the scale of mean wear, m, and only their failures are tur
 
 import numpy as np
 
-from outlast.engine.inference.remaining_life import Outlook
+from outlast.engine.inference.remaining_life import SpecimenHistory
 from outlast.engine.methods.process.fitted import Fitted
 from outlast.engine.methods.process.life.passage import passage
 from outlast.engine.methods.process.model.increments import MonotoneLaw
 from outlast.engine.methods.process.model.parameters import EXPONENT, KAPPA, LOG_DISPERSION, LOG_ERROR
 from outlast.engine.methods.process.model.steps import Steps
 from outlast.engine.numerics.arrays import Flags, Floats
+from outlast.engine.stress.exposure import time_to_exposure
 
 _BISECTIONS = 24
 # Far past any threshold, and short of overflow.
@@ -27,37 +28,35 @@ def draw_count(readings: int) -> int:
     return int(np.clip(2_000_000 // (readings + _EXTRA_MOMENTS), 2000, 10_000))
 
 
-def failure_times(
-    fitted: Fitted, thetas: Floats, outlook: Outlook, steps: Steps, random: np.random.Generator
+def draw_failure_times(
+    fitted: Fitted, thetas: Floats, history: SpecimenHistory, steps: Steps, rng: np.random.Generator
 ) -> Floats:
-    process, full, readings = fitted.process, fitted.layout.full(thetas), outlook.readings
+    process, full, readings = fitted.process, fitted.layout.full(thetas), history.readings
     scale, kappa, exponent = np.exp(2 * full[:, LOG_DISPERSION]), full[:, KAPPA], full[:, EXPONENT]
-    past, future = fitted.log_speeds(full, np.array([readings.stress[0], outlook.future])).T
+    log_speeds = fitted.log_speeds(full, np.array([readings.stress[0], history.future]))
     times, read = _moments(readings.time[steps.timeline.rows], steps.wear, bool((kappa == 1).all()))
     with np.errstate(divide="ignore"):
-        log_times = np.log(times)
-    means = process.wear(np.exp(np.minimum(exponent * (log_times[:, None] + past), _MOST_LOG_PROGRESS)))
+        log_ages = np.log(times)[:, None] + log_speeds[:, 0]
+    means = process.wear(np.exp(np.minimum(exponent * log_ages, _MOST_LOG_PROGRESS)))
     variances = scale * means**kappa
     noise = np.exp(2 * full[:, LOG_ERROR])
-    paths = _true_paths(means, variances, read, noise, steps.start_error[0], random)
-    failure = outlook.failure
+    paths = _true_paths(means, variances, read, noise, steps.start_error[0], rng)
+    failure = history.failure
     if not failure.relative:
         threshold = failure.threshold / fitted.frame.divisors(readings)[0]
         failure = failure.model_copy(update={"threshold": threshold})
     # A relative threshold moves with the true start; an absolute one does not.
     true_start = steps.start[0] + fitted.frame.sign * paths[0]
     gaps = paths[0] + fitted.frame.distance(failure, true_start) - paths
-    reached = _past_failures(fitted, means, variances, gaps, random)
+    reached = _past_failures(fitted, means, variances, gaps, rng)
     alive = np.isnan(reached)
     reached[alive] = _future_failures(
-        fitted, means[-1, alive], gaps[-1, alive], scale[alive], kappa[alive], random
+        fitted, means[-1, alive], gaps[-1, alive], scale[alive], kappa[alive], rng
     )
     with np.errstate(all="ignore"):
-        log_age = process.log_progress(np.log(reached)) / exponent - past
-        # The time left at the past condition, spent at the speed of the future one.
-        log_left = log_age + np.log(-np.expm1(np.fmin(log_times[-1] - log_age, 0.0))) + past - future
-        ages = np.where(alive, times[-1] + np.exp(log_left), np.minimum(np.exp(log_age), times[-1]))
-    return np.asarray(ages)
+        log_exposure = process.log_progress(np.log(reached)) / exponent
+    ages = time_to_exposure(log_exposure, log_speeds, times[[0, -1]])
+    return np.asarray(np.where(alive, np.maximum(ages, times[-1]), np.minimum(ages, times[-1])))
 
 
 def _moments(times: Floats, wear: Floats, is_proportional: bool) -> tuple[Floats, Floats]:
@@ -75,23 +74,23 @@ def _true_paths(
     read: Floats,
     noise: Floats,
     start_error: float,
-    random: np.random.Generator,
+    rng: np.random.Generator,
 ) -> Floats:
     """True wear (moments × draws) given what was read: filtered forwards, then drawn backwards."""
-    level, doubt = np.zeros_like(means), np.zeros_like(means)
-    doubt[0] = start_error * noise
+    level, variance = np.zeros_like(means), np.zeros_like(means)
+    variance[0] = start_error * noise
     drift, spread = np.diff(means, axis=0), np.diff(variances, axis=0)
     for step in range(1, len(read)):
-        level[step], doubt[step] = level[step - 1] + drift[step - 1], doubt[step - 1] + spread[step - 1]
+        level[step], variance[step] = level[step - 1] + drift[step - 1], variance[step - 1] + spread[step - 1]
         if not np.isnan(read[step]):
-            kept = _share(noise, doubt[step])
+            kept = _share(noise, variance[step])
             level[step] = kept * level[step] + (1 - kept) * read[step]
-            doubt[step] = (1 - kept) * noise
-    level[-1] += np.sqrt(doubt[-1]) * random.standard_normal(len(noise))
+            variance[step] = (1 - kept) * noise
+    level[-1] += np.sqrt(variance[-1]) * rng.standard_normal(len(noise))
     for step in range(len(read) - 2, -1, -1):
-        pull = _share(doubt[step], spread[step])
-        level[step] += pull * (level[step + 1] - level[step] - drift[step])
-        level[step] += np.sqrt(pull * spread[step]) * random.standard_normal(len(noise))
+        gain = _share(variance[step], spread[step])
+        level[step] += gain * (level[step + 1] - level[step] - drift[step])
+        level[step] += np.sqrt(gain * spread[step]) * rng.standard_normal(len(noise))
     return level
 
 
@@ -100,41 +99,41 @@ def _share(part: Floats, rest: Floats) -> Floats:
 
 
 def _past_failures(
-    fitted: Fitted, means: Floats, variances: Floats, gaps: Floats, random: np.random.Generator
+    fitted: Fitted, means: Floats, variances: Floats, gaps: Floats, rng: np.random.Generator
 ) -> Floats:
     """The mean wear at which each path first closed its gap to the threshold, or NaN."""
     law, reached = fitted.process.law, np.where(gaps[0] <= 0, 0.0, np.nan)
     for step in range(1, len(means)):
         before, after, spread = gaps[step - 1], gaps[step], variances[step] - variances[step - 1]
-        crossed = after <= 0 if isinstance(law, MonotoneLaw) else _touched(before, after, spread, random)
+        crossed = after <= 0 if isinstance(law, MonotoneLaw) else _touched(before, after, spread, rng)
         if not (crossed := crossed & np.isnan(reached)).any():
             continue
         begin, drift = means[step - 1, crossed], (means[step] - means[step - 1])[crossed]
         ends = before[crossed], after[crossed], spread[crossed]
         if isinstance(law, MonotoneLaw):
-            reached[crossed] = begin + drift * _jump_share(law, drift, *ends, random)
+            reached[crossed] = begin + drift * _jump_share(law, drift, *ends, rng)
         else:
-            reached[crossed] = begin + drift * _touch_share(*ends, random)
+            reached[crossed] = begin + drift * _touch_share(*ends, rng)
     return reached
 
 
 def _future_failures(
-    fitted: Fitted, mean: Floats, gap: Floats, scale: Floats, kappa: Floats, random: np.random.Generator
+    fitted: Fitted, mean: Floats, gap: Floats, scale: Floats, kappa: Floats, rng: np.random.Generator
 ) -> Floats:
     """The mean wear at which each path closes `gap`, going on from mean wear `mean`."""
     if not len(gap):
         return gap
     if (kappa == 1).all():
         law = passage(fitted.process.law, np.log(scale / gap), kappa)
-        return mean + gap * np.exp(law.quantiles(random.standard_normal((len(gap), 1)))[:, 0])
+        return mean + gap * np.exp(law.quantiles(rng.standard_normal((len(gap), 1)))[:, 0])
     reached, which = np.full(len(gap), np.inf), np.arange(len(gap))
     floor = 0.05 * np.minimum(gap, (gap**2 / (16 * scale)) ** (1 / kappa))
     for _ in range(_MOST_GROWTHS):
         drift = _GROWTH * (mean + floor[which])
         spread = scale[which] * ((mean + drift) ** kappa[which] - mean ** kappa[which])
-        after = gap - fitted.process.law.draw(drift, spread, random)
-        crossed = _touched(gap, after, spread, random)
-        share = _touch_share(gap[crossed], after[crossed], spread[crossed], random)
+        after = gap - fitted.process.law.draw(drift, spread, rng)
+        crossed = _touched(gap, after, spread, rng)
+        share = _touch_share(gap[crossed], after[crossed], spread[crossed], rng)
         reached[which[crossed]] = mean[crossed] + drift[crossed] * share
         going = ~crossed & (mean < fitted.process.most_wear)
         which, mean, gap = which[going], (mean + drift)[going], after[going]
@@ -143,15 +142,15 @@ def _future_failures(
     return reached
 
 
-def _touched(before: Floats, after: Floats, spread: Floats, random: np.random.Generator) -> Flags:
+def _touched(before: Floats, after: Floats, spread: Floats, rng: np.random.Generator) -> Flags:
     """Whether a Brownian bridge between two gaps touches 0, as it does with probability e^(−2ab/v)."""
-    return np.asarray(2 * before * after <= spread * random.standard_exponential(len(before)))
+    return np.asarray(2 * before * after <= spread * rng.standard_exponential(len(before)))
 
 
-def _touch_share(before: Floats, after: Floats, spread: Floats, random: np.random.Generator) -> Floats:
+def _touch_share(before: Floats, after: Floats, spread: Floats, rng: np.random.Generator) -> Floats:
     """How far along a bridge that touches 0 first does: the odds of that share are inverse Gaussian."""
     shape = before**2 / np.maximum(spread, 1e-30 * before**2)
-    odds = random.wald(before / np.maximum(np.abs(after), 1e-9 * before), shape)
+    odds = rng.wald(before / np.maximum(np.abs(after), 1e-9 * before), shape)
     return np.asarray(odds / (1 + odds))
 
 
@@ -161,13 +160,13 @@ def _jump_share(
     before: Floats,
     after: Floats,
     spread: Floats,
-    random: np.random.Generator,
+    rng: np.random.Generator,
 ) -> Floats:
     """The same for a monotone path, by drawing its middle again and again."""
     share = np.zeros(len(before))
     for halving in range(1, _BISECTIONS + 1):
         part, total = 0.5**halving, np.maximum(before - after, 1e-300)
-        middle = before - total * law.split(total, part * drift, part * spread, random)
+        middle = before - total * law.split(total, part * drift, part * spread, rng)
         later = middle > 0
         share += part * later
         before, after = np.where(later, middle, before), np.where(later, after, middle)

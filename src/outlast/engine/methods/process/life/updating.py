@@ -5,7 +5,7 @@ from scipy import optimize, special
 
 from outlast.engine.inference.warnings import SIGNIFICANCE
 from outlast.engine.methods.process.estimation.likelihood import Likelihood
-from outlast.engine.methods.process.model.parameters import Layout
+from outlast.engine.methods.process.model.parameters import ParameterLayout
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.schemas.results import ResultWarning
 
@@ -17,7 +17,7 @@ _CHECKED_THETAS = 50
 _IMPOSSIBLE = -1e300
 
 
-def updated(likelihood: Likelihood, thetas: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
+def updated(likelihood: Likelihood, thetas: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Draws of theta given the specimen's readings too, and their weights.
 
     Many readings, or odd ones, would put all the weight on a few draws, and leave no interval. Their
@@ -33,8 +33,8 @@ def updated(likelihood: Likelihood, thetas: Floats, random: np.random.Generator)
             # What is left after the last stage is of readings far outside the model, which are warned of.
             break
         left -= part
-        chosen = thetas[random.choice(len(thetas), len(thetas), p=weights)]
-        thetas = _scattered(likelihood.layout, chosen, random)
+        chosen = thetas[rng.choice(len(thetas), len(thetas), p=weights)]
+        thetas = _scattered(likelihood.layout, chosen, rng)
     return thetas, weights
 
 
@@ -79,14 +79,14 @@ def _bearable_part(values: Floats, left: float) -> float:
     return float(np.exp(optimize.brentq(surplus, -740, np.log(left), xtol=1e-3)))
 
 
-def _scattered(layout: Layout, thetas: Floats, random: np.random.Generator) -> Floats:
+def _scattered(layout: ParameterLayout, thetas: Floats, rng: np.random.Generator) -> Floats:
     """Draws with the same mean and covariance, and no two alike (Liu and West)."""
     # An error near zero has a logarithm that is all but unknown, so it moves on its own scale.
     own, is_log = thetas[:, : len(layout)].copy(), layout.is_log_sd
     own[:, is_log] = np.exp(own[:, is_log])
     centred = own - own.mean(axis=0)
-    root = np.linalg.qr(centred, mode="r") / np.sqrt(len(own))
-    own += (_KEPT - 1) * centred + np.sqrt(1 - _KEPT**2) * random.standard_normal(own.shape) @ root
+    factor = np.linalg.qr(centred, mode="r") / np.sqrt(len(own))
+    own += (_KEPT - 1) * centred + np.sqrt(1 - _KEPT**2) * rng.standard_normal(own.shape) @ factor
     with np.errstate(divide="ignore"):
         own[:, is_log] = np.log(np.abs(own[:, is_log]))
     return np.hstack((np.clip(own, *layout.bounds), thetas[:, len(layout) :]))

@@ -69,13 +69,13 @@ def _density(xi: Floats, x: Floats, width: float, c: float, kappa: float) -> Flo
     u = np.exp(x)
     variance = c * np.exp(kappa * x)
     source = (u - kappa * np.expm1(x)) * _normal_density(np.expm1(x), variance)
-    reach = (xi - xi[0])[1:, None]
-    back = reach * _GAUSS_NODES**2
+    span = (xi - xi[0])[1:, None]
+    back = span * _GAUSS_NODES**2
     earlier = xi[1:, None] - back
     delta = 2 * width * np.cosh(earlier + back / 2) * np.sinh(back / 2)
     gone, spread = -np.expm1(-delta), -np.expm1(-kappa * delta)
     kernel = (kappa * gone / spread - 1) * _normal_density(u[1:, None] * gone, variance[1:, None] * spread)
-    kernel *= u[1:, None] * width * np.cosh(earlier) * 2 * reach * _GAUSS_NODES * _GAUSS_WEIGHTS
+    kernel *= u[1:, None] * width * np.cosh(earlier) * 2 * span * _GAUSS_NODES * _GAUSS_WEIGHTS
     columns, weights = lagrange_weights((earlier - xi[0]) / (xi[1] - xi[0]), _STENCIL, _GRID)
     cells = np.arange(1, _GRID)[:, None] * _GRID + columns
     operator = np.bincount(cells.ravel(), (weights * kernel).ravel(), _GRID**2).reshape(_GRID, _GRID)

@@ -23,12 +23,14 @@ _SMALLEST_DRAW = 1e-290
 
 class IncrementLaw(ABC):
     power: ClassVar[int]
+    has_chi_square_deviance = True
+    """Whether the deviance of n increments about their average is exactly φ·χ²(n − 1)."""
 
     @abstractmethod
     def deviance(self, increment: Floats, mean: Floats) -> Floats: ...
 
     @abstractmethod
-    def draw(self, mean: Floats, variance: Floats, random: np.random.Generator) -> Floats: ...
+    def draw(self, mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats: ...
 
     @abstractmethod
     def passage_scores(self, x: Floats, c: Floats) -> Floats:
@@ -38,17 +40,12 @@ class IncrementLaw(ABC):
         """Its value, its slope in ln φ, and one increment's information about ln φ."""
         return -0.5 * np.log(2 * np.pi * phi), -0.5, 0.5
 
-    @property
-    def has_chi_square_deviance(self) -> bool:
-        """Whether the deviance of n increments about their average is exactly φ·χ²(n − 1)."""
-        return True
-
 
 class MonotoneLaw(IncrementLaw):
     """Increments are positive, so wear has reached a level exactly when it is past it."""
 
     @abstractmethod
-    def split(self, total: Floats, mean: Floats, variance: Floats, random: np.random.Generator) -> Floats:
+    def split(self, total: Floats, mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
         """Draw the first one's share of two increments, each of this law, that add up to `total`."""
 
     def normal_scores(self, increment: Floats, mean: Floats, variance: Floats) -> Floats:
@@ -56,28 +53,29 @@ class MonotoneLaw(IncrementLaw):
         return -self.passage_scores(np.log(mean / increment), variance / (mean * increment))
 
 
-class Normal(IncrementLaw):
+class NormalLaw(IncrementLaw):
     power = 0
 
     def deviance(self, increment: Floats, mean: Floats) -> Floats:
         return (increment - mean) ** 2
 
-    def draw(self, mean: Floats, variance: Floats, random: np.random.Generator) -> Floats:
-        return np.asarray(mean + np.sqrt(variance) * random.standard_normal(mean.shape))
+    def draw(self, mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
+        return np.asarray(mean + np.sqrt(variance) * rng.standard_normal(mean.shape))
 
     def passage_scores(self, x: Floats, c: Floats) -> Floats:
         return _reflected_scores(2 * np.sinh(x / 2) / np.sqrt(c), 2 * np.cosh(x / 2) / np.sqrt(c))
 
 
-class Gamma(MonotoneLaw):
+class GammaLaw(MonotoneLaw):
     power = 2
+    has_chi_square_deviance = False
 
     def deviance(self, increment: Floats, mean: Floats) -> Floats:
         ratio = increment / mean
         return np.asarray(2 * (ratio - 1 - np.log(ratio)))
 
-    def draw(self, mean: Floats, variance: Floats, random: np.random.Generator) -> Floats:
-        return np.maximum(random.gamma(mean**2 / variance, variance / mean), _SMALLEST_DRAW)
+    def draw(self, mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
+        return np.maximum(rng.gamma(mean**2 / variance, variance / mean), _SMALLEST_DRAW)
 
     def passage_scores(self, x: Floats, c: Floats) -> Floats:
         shape, level = np.broadcast_arrays(np.exp(x) / c, 1 / c)
@@ -97,29 +95,25 @@ class Gamma(MonotoneLaw):
             np.where(large, 0.5 + phi / 6, shape**2 * special.zeta(2, shape) - shape),
         )
 
-    @property
-    def has_chi_square_deviance(self) -> bool:
-        return False
-
-    def split(self, total: Floats, mean: Floats, variance: Floats, random: np.random.Generator) -> Floats:
-        return random.beta(mean**2 / variance, mean**2 / variance)
+    def split(self, total: Floats, mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
+        return rng.beta(mean**2 / variance, mean**2 / variance)
 
 
-class InverseGaussian(MonotoneLaw):
+class InverseGaussianLaw(MonotoneLaw):
     power = 3
 
     def deviance(self, increment: Floats, mean: Floats) -> Floats:
         return (increment / mean - 1) ** 2 / increment
 
-    def draw(self, mean: Floats, variance: Floats, random: np.random.Generator) -> Floats:
-        return np.maximum(random.wald(mean, mean**3 / variance), _SMALLEST_DRAW)
+    def draw(self, mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
+        return np.maximum(rng.wald(mean, mean**3 / variance), _SMALLEST_DRAW)
 
     def passage_scores(self, x: Floats, c: Floats) -> Floats:
         return -_reflected_scores(-np.expm1(x) / np.sqrt(c), (1 + np.exp(x)) / np.sqrt(c))
 
-    def split(self, total: Floats, mean: Floats, variance: Floats, random: np.random.Generator) -> Floats:
+    def split(self, total: Floats, mean: Floats, variance: Floats, rng: np.random.Generator) -> Floats:
         # The pair's deviance about its average is φ·χ²(1), and either one may be the larger.
-        normal = random.standard_normal(total.shape)
+        normal = rng.standard_normal(total.shape)
         return np.asarray((1 + normal / np.sqrt(normal**2 + 4 * mean**3 / (variance * total))) / 2)
 
 

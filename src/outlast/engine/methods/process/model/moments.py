@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outlast.engine.methods.process.model.parameters import EXPONENT, KAPPA, LOG_DISPERSION, Layout
+from outlast.engine.methods.process.model.parameters import EXPONENT, KAPPA, LOG_DISPERSION, ParameterLayout
 from outlast.engine.methods.process.model.processes import Process
 from outlast.engine.methods.process.model.steps import Timeline
 from outlast.engine.numerics.arrays import Floats
@@ -24,7 +24,7 @@ class Curves:
     """Mean wear m at the knots of a timeline. Its variance is σ²·m^κ."""
 
     def __init__(
-        self, process: Process, layout: Layout, timeline: Timeline, columns: Floats, offset: Floats
+        self, process: Process, layout: ParameterLayout, timeline: Timeline, columns: Floats, offset: Floats
     ) -> None:
         self.process, self.layout, self.timeline = process, layout, timeline
         cell, log_time = timeline.knot_cell[1:], np.log(timeline.knot_time[1:])

@@ -4,14 +4,14 @@ The *full* vector is ln `dispersion`, κ, ln `sd.error`, γ, `log_rate` and the 
 The free ones, theta, are centred and scaled by the data, so that no step or bound depends on units.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from outlast.engine.methods.process.model.request import ProcessModel
 from outlast.engine.methods.process.model.steps import Steps
-from outlast.engine.numerics.arrays import Bundle, Flags, Floats, Integers
+from outlast.engine.numerics.arrays import Flags, Floats, Integers
 from outlast.engine.stress.acceleration import Predictor
 
 LOG_DISPERSION, KAPPA, LOG_ERROR, EXPONENT, LOG_RATE, COEFFICIENTS = range(6)
@@ -25,10 +25,7 @@ _LEAST_EXPONENT = 1e-3
 
 def parameter_names(model: ProcessModel, predictor: Predictor) -> list[str]:
     """The name of each entry of the full vector, as `fixed` gives it if it does."""
-    coefficients = [
-        f"life_acceleration.{term}" if f"life_acceleration.{term}" in model.fixed else f"acceleration.{term}"
-        for term in predictor.terms
-    ]
+    coefficients = [Predictor.given_as(name, model.fixed) or name for name in predictor.coefficients]
     return ["dispersion", "variance_exponent", "sd.error", "exponent", "log_rate", *coefficients]
 
 
@@ -39,7 +36,7 @@ def pinned_values(model: ProcessModel) -> dict[str, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class ParameterLayout:
     """full = origin + theta·axes. Entry i of theta stands for entry `free[i]` of the full vector."""
 
     origin: Floats
@@ -49,7 +46,7 @@ class Layout:
     @staticmethod
     def of(
         model: ProcessModel, predictor: Predictor, columns: Floats, offset: Floats, steps: Steps
-    ) -> "Layout":
+    ) -> "ParameterLayout":
         """`columns` and `offset` are the predictor's, for each cell."""
         names, pinned = parameter_names(model, predictor), pinned_values(model)
         free = np.array([index for index, name in enumerate(names) if name not in pinned], dtype=np.int64)
@@ -57,7 +54,7 @@ class Layout:
         basis = np.zeros((len(names) + 1, len(names)))
         basis[free, free] = 1.0
         for index, name in enumerate(names):
-            if name.startswith("life_"):
+            if name in predictor.coefficients_on_life:
                 basis[:, index] = pinned[name] * basis[:, EXPONENT]
             elif name in pinned:
                 with np.errstate(divide="ignore"):
@@ -65,10 +62,7 @@ class Layout:
                     basis[-1, index] = np.log(pinned[name]) if is_log else pinned[name]
         if free.size:
             _centre(basis, free, columns, offset, steps)
-        return Layout(basis[-1], basis[free], free)
-
-    def save(self) -> Bundle:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return ParameterLayout(basis[-1], basis[free], free)
 
     def __len__(self) -> int:
         return len(self.free)

@@ -7,13 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outlast.engine.methods.process.model.increments import (
-    Gamma,
-    IncrementLaw,
-    InverseGaussian,
-    MonotoneLaw,
-    Normal,
-)
+from outlast.engine.methods.process.model import increments
 from outlast.engine.numerics.arrays import Floats
 
 
@@ -22,12 +16,12 @@ class Process:
     """Mean wear is progress itself or, if it `decays` from 1 towards 0, 1 − exp(−progress)."""
 
     label: str
-    law: IncrementLaw
+    law: increments.IncrementLaw
     decays: bool = False
 
     @property
     def is_monotone(self) -> bool:
-        return isinstance(self.law, MonotoneLaw)
+        return isinstance(self.law, increments.MonotoneLaw)
 
     @property
     def most_wear(self) -> float:
@@ -49,8 +43,8 @@ class Process:
 
 
 PROCESSES = {
-    "diffusion": Process("a diffusion process", Normal(), decays=True),
-    "wiener": Process("a Wiener process", Normal()),
-    "gamma": Process("a gamma process", Gamma()),
-    "inverse_gaussian": Process("an inverse Gaussian process", InverseGaussian()),
+    "diffusion": Process("a diffusion process", increments.NormalLaw(), decays=True),
+    "wiener": Process("a Wiener process", increments.NormalLaw()),
+    "gamma": Process("a gamma process", increments.GammaLaw()),
+    "inverse_gaussian": Process("an inverse Gaussian process", increments.InverseGaussianLaw()),
 }

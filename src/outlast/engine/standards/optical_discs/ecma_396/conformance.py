@@ -13,17 +13,8 @@ from outlast.engine.lifetimes.projection import named
 from outlast.engine.numerics.arrays import Flags, Floats
 from outlast.engine.schemas.base import Output
 from outlast.engine.standards.optical_discs.discs import Discs
+from outlast.engine.standards.optical_discs.ecma_396 import standard
 from outlast.engine.standards.optical_discs.ecma_396.request import Ecma396Request
-from outlast.engine.standards.optical_discs.ecma_396.standard import (
-    CELSIUS_TOLERANCE,
-    CONTROL_BASELINE,
-    HUMIDITY_TOLERANCE,
-    PLANS,
-    STORAGE,
-    PlanCell,
-    PlanName,
-    climate_words,
-)
 from outlast.engine.wording import condition_words
 
 _SLACK_HOURS = 0.5
@@ -61,7 +52,7 @@ class Conformance(Output):
 
     conforms: bool
     """Whether there is no finding. It says nothing of what is `not_checked`."""
-    plan: PlanName
+    plan: standard.PlanName
     """The plan."""
     findings: list[Finding]
     """Every breach that the data show."""
@@ -81,9 +72,11 @@ def conformance_of(discs: Discs, readings: Readings, request: Ecma396Request) ->
     return rigorous if as_good or len(rigorous.findings) < len(basic.findings) else basic
 
 
-def _against(plan: PlanName, discs: Discs, readings: Readings, request: Ecma396Request) -> Conformance:
+def _against(
+    plan: standard.PlanName, discs: Discs, readings: Readings, request: Ecma396Request
+) -> Conformance:
     storage = request.storage or "controlled"
-    audit = _Audit(discs, readings, PLANS[storage, plan], STORAGE[storage][1])
+    audit = _Audit(discs, readings, standard.PLANS[storage, plan], standard.STORAGE[storage][1])
     findings = [*audit.findings(), *_control_findings(request)]
     coverage = "The whole of each disc" if plan == "rigorous" else "Three bands that make up 5% of each disc"
     not_checked = [
@@ -109,7 +102,7 @@ class _Audit:
 
     discs: Discs
     readings: Readings
-    plan: tuple[PlanCell, ...]
+    plan: tuple[standard.PlanCell, ...]
     assumed_humidity: float
 
     def findings(self) -> Iterator[Finding]:
@@ -117,7 +110,7 @@ class _Audit:
         apart, read_apart = self._distances(cells), self._distances(self.readings.stress)
         extra = np.ones(len(self.readings.specimens), dtype=np.bool_)
         for index, planned in enumerate(self.plan):
-            place = climate_words(planned.celsius, planned.humidity)
+            place = standard.climate_words(planned.celsius, planned.humidity)
             condition = climate.definition.condition(climate.levels(planned.celsius, planned.humidity))
             members, read = apart[:, index] <= 1, read_apart[:, index] <= 1
             if not members.any():
@@ -129,19 +122,19 @@ class _Audit:
                 nearest = cells[strays.argmin()]
                 members, read = (cells == nearest).all(axis=1), (self.readings.stress == nearest).all(axis=1)
                 message = (
-                    f"The plan has a cell at {place}, to within {CELSIUS_TOLERANCE:g} °C and "
-                    f"{HUMIDITY_TOLERANCE:g}% RH. The nearest in the test is at {self._words(nearest)}."
+                    f"The plan has a cell at {place}, to within {standard.CELSIUS_TOLERANCE:g} °C and "
+                    f"{standard.HUMIDITY_TOLERANCE:g}% RH. The nearest in the test is at {self._words(nearest)}."
                 )
                 yield Finding(code="stress_out_of_tolerance", message=message, condition=condition)
             if (count := self.discs.sizes[members].sum()) < planned.discs:
                 message = f"At {place} the plan needs {planned.discs} discs, and the test has {count}."
                 yield Finding(code="too_few_discs", message=message, condition=condition)
             extra &= ~read
-            yield from self._schedule_findings(read, planned, place, condition)
+            yield from self._timing_findings(read, planned, place, condition)
         for cell in np.unique(self.readings.cells.index[extra]):
             levels = self.readings.cells.stress[cell]
             condition = climate.definition.condition(levels)
-            yield from self._schedule_findings(
+            yield from self._timing_findings(
                 self.readings.cells.index == cell, None, self._words(levels), condition
             )
 
@@ -153,14 +146,14 @@ class _Audit:
         """From each row of `stress` to each planned cell, in tolerances."""
         celsius = from_kelvin(self.discs.climate.kelvin(stress), "celsius")[:, None]
         humidity = np.nan_to_num(self.discs.climate.percent(stress), nan=self.assumed_humidity)[:, None]
-        hotter = np.abs(celsius - [cell.celsius for cell in self.plan]) / CELSIUS_TOLERANCE
-        wetter = np.abs(humidity - [cell.humidity for cell in self.plan]) / HUMIDITY_TOLERANCE
+        hotter = np.abs(celsius - [cell.celsius for cell in self.plan]) / standard.CELSIUS_TOLERANCE
+        wetter = np.abs(humidity - [cell.humidity for cell in self.plan]) / standard.HUMIDITY_TOLERANCE
         return np.asarray(np.maximum(hotter, wetter).round(6))
 
-    def _schedule_findings(
-        self, chosen: Flags, planned: PlanCell | None, place: str, condition: dict[str, float]
+    def _timing_findings(
+        self, chosen: Flags, planned: standard.PlanCell | None, place: str, condition: dict[str, float]
     ) -> Iterator[Finding]:
-        """The cell's schedule is that of most of its discs. `planned` is `None` for an extra cell."""
+        """The cell's reading times are those of most of its discs. `planned` is `None` for an extra cell."""
         readings, hours = self.readings, HOURS_PER_UNIT[self.discs.climate.definition.time_unit]
         times = {
             readings.specimens[i]: readings.time[readings.rows_of(i)] * hours
@@ -171,20 +164,20 @@ class _Audit:
         if late := [name for name, own in times.items() if own[0] > 0]:
             message = f"At {place}, there is no reading before ageing for {named(late)}."
             yield Finding(code="no_first_reading", message=message, condition=condition, specimens=late)
-        schedules = {name: tuple(np.union1d(own, [0.0])) for name, own in times.items()}
-        tally = Counter(schedules.values())
-        usual = max(tally, key=lambda schedule: (tally[schedule], len(schedule), schedule))
+        reading_times = {name: tuple(np.union1d(own, [0.0])) for name, own in times.items()}
+        tally = Counter(reading_times.values())
+        usual = max(tally, key=lambda moments: (tally[moments], len(moments), moments))
         longest, least = (planned.longest_interval, planned.least_total) if planned else (np.inf, usual[-1])
         for finding in _interval_findings(usual, longest, least, place):
             yield finding.model_copy(update={"condition": condition})
-        # A disc on another schedule is in order if it has every reading, or if that schedule meets the plan.
+        # A disc that was read at other times is in order if it has every reading, or if they meet the plan.
         lacking = {
-            schedule
-            for schedule in tally
-            if np.abs(np.subtract.outer(usual, schedule)).min(axis=1).max() > _SLACK_HOURS
-            and any(_interval_findings(schedule, longest, least, place))
+            moments
+            for moments in tally
+            if np.abs(np.subtract.outer(usual, moments)).min(axis=1).max() > _SLACK_HOURS
+            and any(_interval_findings(moments, longest, least, place))
         }
-        if names := [name for name, schedule in schedules.items() if schedule in lacking]:
+        if names := [name for name, moments in reading_times.items() if moments in lacking]:
             message = (
                 f"At {place}, a reading after one of the cell's intervals is missing for {named(names)}."
             )
@@ -192,16 +185,14 @@ class _Audit:
 
 
 def _interval_findings(
-    schedule: tuple[float, ...], longest: float, least: float, place: str
+    moments: tuple[float, ...], longest: float, least: float, place: str
 ) -> Iterator[Finding]:
-    gaps = np.diff(schedule) if len(schedule) > 1 else np.zeros(1)
+    gaps = np.diff(moments) if len(moments) > 1 else np.zeros(1)
     if gaps.max() > longest + _SLACK_HOURS:
         message = f"At {place} an interval may last {longest:,g} hours, and one lasted {gaps.max():,g}."
         yield Finding(code="interval_too_long", message=message)
-    if schedule[-1] < least - _SLACK_HOURS:
-        message = (
-            f"At {place} the plan needs {least:,g} hours in all, and the test ran for {schedule[-1]:,g}."
-        )
+    if moments[-1] < least - _SLACK_HOURS:
+        message = f"At {place} the plan needs {least:,g} hours in all, and the test ran for {moments[-1]:,g}."
         yield Finding(code="total_too_short", message=message)
     if np.ptp(gaps) > _SLACK_HOURS:
         message = (
@@ -211,7 +202,7 @@ def _interval_findings(
 
 
 def _control_findings(request: Ecma396Request) -> Iterator[Finding]:
-    readings, baseline = request.control_readings, request.control_baseline or CONTROL_BASELINE
+    readings, baseline = request.control_readings, request.control_baseline or standard.CONTROL_BASELINE
     if not readings:
         return
     if len(readings) < baseline:
@@ -219,15 +210,15 @@ def _control_findings(request: Ecma396Request) -> Iterator[Finding]:
         yield Finding(code="too_few_control_readings", message=message)
         return
     values = np.array([reading.value for reading in readings])
-    mean, reach = values[:baseline].mean(), 3 * values[:baseline].std(ddof=1)
+    mean, half_width = values[:baseline].mean(), 3 * values[:baseline].std(ddof=1)
     since = "the start"
     for number, reading in enumerate(readings, start=1):
         which = f"control reading {number}" + ("" if reading.time is None else f" (at time {reading.time:g})")
-        if abs(reading.value - mean) <= reach + 1e-12 * mean:
+        if abs(reading.value - mean) <= half_width + 1e-12 * mean:
             since = which
             continue
         message = (
-            f"The value {reading.value:g} of {which} lies outside {mean:.4g} ± {reach:.3g} (3σ). That voids "
+            f"The value {reading.value:g} of {which} lies outside {mean:.4g} ± {half_width:.3g} (3σ). That voids "
             f"the test discs' readings since {since}: check the tester, and read them again."
         )
         yield Finding(code="control_out_of_bounds", message=message)

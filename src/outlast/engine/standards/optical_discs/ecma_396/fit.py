@@ -5,14 +5,15 @@ from scipy import special
 
 from outlast.engine.analysis import Context
 from outlast.engine.experiment.data import Dataset, Lifetimes
-from outlast.engine.inference.fit import Description, Evidence
+from outlast.engine.inference.fit import Description
+from outlast.engine.inference.information_criteria import Evidence
 from outlast.engine.inference.intervals import Bounds, tail_levels
-from outlast.engine.inference.life import Exposure, Target
+from outlast.engine.inference.life import Target
 from outlast.engine.lifetimes.sample import evidence_of
 from outlast.engine.numerics.arrays import Floats, finite
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Question
-from outlast.engine.schemas.results import IntervalSummary, Parameter, Prediction, ResultWarning
+from outlast.engine.schemas.results import IntervalSummary, Parameter, ResultWarning
 from outlast.engine.standards.optical_discs.climate import Climate
 from outlast.engine.standards.optical_discs.ecma_396 import standard
 from outlast.engine.standards.optical_discs.ecma_396.conformance import conformance_of
@@ -22,7 +23,7 @@ from outlast.engine.standards.optical_discs.ecma_396.standard import STORAGE, St
 from outlast.engine.standards.optical_discs.ecma_396.tolerance import Tolerance
 from outlast.engine.standards.optical_discs.fit import DiscFit
 from outlast.engine.standards.optical_discs.median_ranks import rank_slope
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.exposure import Exposure, levels_of
 from outlast.engine.wording import duration, number
 
 _NOTABLE_EXCESS = 1.05
@@ -38,8 +39,7 @@ class Ecma396Fit(DiscFit[Ecma396Request]):
     @classmethod
     def check(cls, data: Dataset, request: Ecma396Request, context: Context) -> Ecma396Request:
         request = with_defaults(data, request)
-        fit = cls.start(data, request, context)
-        fit.check_question(exposures_of(data.definition, request), request.failure)
+        fit = cls.checked_fit(data, request, context)
         return request.model_copy(update={"plan": conformance_of(fit.discs, data.readings, request).plan})
 
     @property
@@ -77,7 +77,7 @@ class Ecma396Fit(DiscFit[Ecma396Request]):
         discs = self.discs
         fit, gradient = self.exposed(exposure, discs.coefficients[None])
         return Tolerance(
-            float(fit[0]), discs.sigma, float(np.linalg.norm(gradient @ discs.root)), discs.freedom
+            float(fit[0]), discs.sigma, float(np.linalg.norm(gradient @ discs.unscaled_factor)), discs.freedom
         )
 
     def life_bounds(self, target: Target, confidence: float) -> Bounds:
@@ -87,8 +87,7 @@ class Ecma396Fit(DiscFit[Ecma396Request]):
             limits.append(tolerance.scores(np.array(target.times), levels))
         if target.mean:
             limits.append(tolerance.log_mean(levels)[:, None])
-        estimate = self.life(self.theta[None], target.exposure, target.failure).figures(target, 1)[0]
-        return Bounds(estimate, *np.hstack(limits))
+        return Bounds(self.true_figures(target), *np.hstack(limits))
 
     def interval_summary(self) -> IntervalSummary:
         return IntervalSummary(kind="exact")
@@ -96,8 +95,8 @@ class Ecma396Fit(DiscFit[Ecma396Request]):
     def parameter_table(self) -> dict[str, Parameter]:
         discs, levels = self.discs, tail_levels(self.request.confidence)
         by_factors = self.request.procedure == "acceleration_factor"
-        root = discs.cell_solver / np.sqrt(discs.sizes) if by_factors else discs.root
-        errors, t = discs.sigma * np.linalg.norm(root, axis=1), special.stdtrit(discs.freedom, levels[1])
+        factor = discs.cell_solver / np.sqrt(discs.sizes) if by_factors else discs.unscaled_factor
+        errors, t = discs.sigma * np.linalg.norm(factor, axis=1), special.stdtrit(discs.freedom, levels[1])
         coefficients = [
             Parameter(estimate=value, std_error=error, lower=value - t * error, upper=value + t * error)
             for value, error in zip(self.theta, errors, strict=False)
@@ -115,26 +114,22 @@ class Ecma396Fit(DiscFit[Ecma396Request]):
         analysed = self.data.lifetimes if len(self.data.lifetimes) else discs.lifetimes
         return evidence_of(analysed, float(log_likelihood), len(self.theta) - 1)
 
-    def predict(self, question: Question) -> Prediction:
-        prediction = super().predict(question)
-        asked = [each.stress for each in exposures_of(self.data.definition, question)]
-        percent = self.discs.climate.percent(np.vstack((self.discs.lifetimes.cells.stress, *asked)))
+    def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
+        percent = self.discs.climate.percent(
+            np.vstack((self.discs.lifetimes.cells.stress, levels_of(exposures)))
+        )
         astray = np.abs(percent - STORAGE["harsh"][1])
         if self.storage == "controlled" or not astray.max() > standard.HUMIDITY_TOLERANCE + 1e-6:
-            return prediction
+            return []
         message = (
             "The model for `harsh` storage has no term for humidity, and takes every cell and every life to "
             f"be at 80% RH. A cell or a condition here is at {percent[astray.argmax()]:g}%, and that was "
             "ignored. Exclude such cells and ask for life at 80%, or use `controlled` storage."
         )
-        warning = ResultWarning(code="humidity_ignored", message=message)
-        return prediction.model_copy(update={"warnings": [warning, *prediction.warnings]})
+        return [ResultWarning(code="humidity_ignored", message=message)]
 
     def describe(self) -> Description:
         details, statistics = self._details(), self.statistics()
-        if evidence := self.evidence():
-            scores = {"log_likelihood": evidence.log_likelihood, "aic": evidence.aic, "bic": evidence.bic}
-            statistics = statistics.model_copy(update=scores)
         lead = None
         if details.b5_lower is not None:
             life = duration(details.b5_lower, self.data.definition)

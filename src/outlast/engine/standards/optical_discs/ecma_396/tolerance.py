@@ -42,9 +42,9 @@ class Tolerance:
             # SciPy gives NaN where the probability underflows.
             return np.asarray(np.where(np.isnan(below), noncentrality < statistic, below) - (1 - level))
 
-        reach = 2 + np.abs(statistic) / np.sqrt(self.freedom)
+        half_width = 2 + np.abs(statistic) / np.sqrt(self.freedom)
         found = elementwise.find_root(
-            excess, (rough - reach, rough + reach), args=(statistic, levels[:, None])
+            excess, (rough - half_width, rough + half_width), args=(statistic, levels[:, None])
         )
         return np.where(np.isinf(z), z, self.leverage * np.where(found.success, found.x, rough))
 
