@@ -3,4 +3,4 @@
 The public interface is HTTP, the command line and the settings. These modules are internal.
 """
 
-__version__ = "0.1.0"
+__version__ = "0.2.0.dev0"
