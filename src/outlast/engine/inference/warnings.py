@@ -16,7 +16,7 @@ _NOTABLE_FRACTION = 0.001
 
 
 def chi_squared_test(
-    kind: Literal["likelihood_ratio", "score"], statistic: float, freedom: int
+    kind: Literal["likelihood_ratio", "score", "bartlett"], statistic: float, freedom: int
 ) -> SignificanceTest | None:
     """`None` if there is nothing to test. A likelihood ratio is twice the gain in log-likelihood."""
     if freedom < 1 or not np.isfinite(statistic):

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from outlast.engine.experiment.data import FAILED, Dataset, Lifetimes
 from outlast.engine.experiment.definition import Failure, required_failure
 from outlast.engine.inference.stress_relation import FreeCells
+from outlast.engine.inference.warnings import chi_squared_test
 from outlast.engine.lifetimes.projection import project
 from outlast.engine.lifetimes.stored import check_times, locate
 from outlast.engine.numerics.arrays import Floats, Integers
@@ -164,8 +164,5 @@ class Discs:
         freedom, variances = np.array([(len(times) - 1, times.var(ddof=1)) for times in cells]).T
         pooled = np.average(variances, weights=freedom)
         correction = 1 + ((1 / freedom).sum() - 1 / freedom.sum()) / (3 * (len(cells) - 1))
-        statistic = max(float(freedom @ np.log(pooled / variances) / correction), 0.0)
-        p_value = float(special.chdtrc(len(cells) - 1, statistic))
-        return SignificanceTest(
-            kind="bartlett", statistic=statistic, degrees_of_freedom=len(cells) - 1, p_value=p_value
-        )
+        statistic = float(freedom @ np.log(pooled / variances) / correction)
+        return chi_squared_test("bartlett", statistic, len(cells) - 1)

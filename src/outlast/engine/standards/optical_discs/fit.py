@@ -127,7 +127,7 @@ class DiscFit(Fit[RequestType]):
             (1 / KELVIN_PER_ELECTRONVOLT, -climate.percent_per_unit),
         )
         for name, factor, each in zip(names, factors, coefficients[1:], strict=False):
-            table[Predictor.twin(f"acceleration.{name}")] = _scaled(each, factor)
+            table[f"life_acceleration.{name}"] = _scaled(each, factor)
         return table
 
     def statistics(self) -> FitStatistics:
