@@ -36,6 +36,7 @@ _PULSE_SECONDS = 0.05
 _MEASURE_CHUNK = 500
 _FAILURES_THAT_WARN = 0.01
 _FAILURES_THAT_FAIL = 0.2
+_FIRST_REFITS, _SETTLED = 32, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +123,21 @@ class LikelihoodFit(Fit[Request]):
             )
             raise Refusal("too_many_failed_replicates", detail)
         return (thetas[good], factors[good]) if failed else (thetas, factors)
+
+    def bootstrap_fails(self, pulse: Pulse) -> bool:
+        """Whether `replicates` will refuse, judged from as few of the refits as settle it."""
+        done = failed = 0
+        while done < self.units:
+            more = range(done, min(max(2 * done, _FIRST_REFITS), self.units))
+            failed += int(np.isnan(self.run(more, lambda _: pulse(0))["thetas"]).any(axis=1).sum())
+            done = more.stop
+            tails = (
+                special.bdtr(failed, done, _FAILURES_THAT_FAIL),
+                special.bdtrc(failed - 1, done, _FAILURES_THAT_FAIL),
+            )
+            if min(tails) < _SETTLED:
+                break
+        return failed > _FAILURES_THAT_FAIL * done
 
     def interval_summary(self) -> IntervalSummary:
         failed = self.units - len(self.replicates()[0])

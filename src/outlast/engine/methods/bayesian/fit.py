@@ -107,7 +107,8 @@ class BayesianFit(PathFit[BayesianRequest]):
         failure, model, tried = required_failure(request.failure), request.model, []
         if model.path == "auto":
             chooser = PilotFit(data, model, request.priors, failure)
-            choice = chooser.choose(partial(validation.check_structure, data, request), context.pulse)
+            check = partial(validation.check_structure, data, request)
+            choice = chooser.choose(check, exposures_of(data.definition, request)[0], context.pulse)
             model, tried = chooser.whole(choice.problem.structure).model, choice.tried
         problem = problem_of(data, request, model)
         check_readings(data.readings, problem.structure.scale)

@@ -6,12 +6,14 @@ Where only the priors make a model estimable, the pilot is a simpler model that 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.methods.bayesian.priors.families import ScalarPrior
 from outlast.engine.methods.bayesian.priors.ranges import Priors, quantile_within, range_of
 from outlast.engine.numerics.pulse import Pulse
+from outlast.engine.paths.diagnostics.failed_at_start import failed_at_start
 from outlast.engine.paths.estimation.estimators import estimate
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.selection import Choice, choose, families
@@ -20,6 +22,7 @@ from outlast.engine.paths.model.structure import Structure
 from outlast.engine.paths.model.validation import check_variances
 from outlast.engine.refusal import Refusal
 from outlast.engine.stress.acceleration import Predictor
+from outlast.engine.stress.exposure import Exposure
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +54,12 @@ class PilotFit:
         chosen = {name: getattr(simple.model, name) for name in ("path", "response_scale", "random")}
         return Structure(simple.definition, self.model.model_copy(update=chosen), simple.sign)
 
-    def choose(self, check: Callable[[Structure], None], pulse: Pulse) -> Choice:
-        return choose(self.data, self.choices(check), bool(self.data.readings.status.any()), pulse)
+    def choose(self, check: Callable[[Structure], None], exposure: Exposure, pulse: Pulse) -> Choice:
+        bounded, objection = (
+            bool(self.data.readings.status.any()),
+            partial(failed_at_start, exposure, self.failure),
+        )
+        return choose(self.data, self.choices(check), bounded, objection, pulse)
 
     def fit(self, pulse: Pulse) -> Choice | Refusal:
         """For a named path: the nearest model that can be fitted, or else why the simplest cannot."""

@@ -1,6 +1,7 @@
 """The `hierarchical` method."""
 
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -22,6 +23,8 @@ from outlast.engine.methods.hierarchical.schemas import (
 from outlast.engine.methods.hierarchical.small_samples import least_critical_value, uncertain_thetas
 from outlast.engine.methods.hierarchical.warnings import estimate_warnings
 from outlast.engine.numerics.arrays import Bundle, Floats, from_bundle, to_bundle
+from outlast.engine.numerics.pulse import Pulse
+from outlast.engine.paths.diagnostics.failed_at_start import failed_at_start
 from outlast.engine.paths.diagnostics.trend import check_trend
 from outlast.engine.paths.diagnostics.warnings import PathChecks, check_fit, check_warnings, model_warnings
 from outlast.engine.paths.estimation import estimators
@@ -68,21 +71,40 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
 
     @classmethod
     def start(cls, data: Dataset, request: HierarchicalRequest, context: Context) -> Self:
-        bounded = bool(data.readings.status.any())
-        exact = bounded or request.estimator == "maximum_likelihood"
+        exact = bool(data.readings.status.any()) or request.estimator == "maximum_likelihood"
         if request.model.path == "auto" and len(data.readings):
-            # The linearised likelihood is good enough to choose by, unless it cannot use the readings.
-            choice = choose(data, _candidates(data, request), bounded, context.pulse)
-            if exact and not bounded:
-                solution = estimators.estimate(choice.problem, exact, context.pulse, choice.solution.theta)
-                choice = Choice(choice.problem, solution, choice.tried)
-            return cls(data, request, choice)
+            return cls._chosen(data, request, exact, context.pulse)
         if not len(data.readings):
             problem = PathProblem(_candidates(data, request)[0][0], data.readings)
             return cls(data, request, Choice(problem, estimators.without_data(problem), []))
         problem = problem_of(data, request, request.model)
         check_readings(data.readings, problem.structure.scale)
         return cls(data, request, Choice(problem, estimators.estimate(problem, exact, context.pulse), []))
+
+    @classmethod
+    def _chosen(cls, data: Dataset, request: HierarchicalRequest, exact: bool, pulse: Pulse) -> Self:
+        """The best model that can give all that the request asks for."""
+        bounded, exposure = bool(data.readings.status.any()), exposures_of(data.definition, request)[0]
+        objection = partial(failed_at_start, exposure, required_failure(request.failure))
+        # The linearised likelihood is good enough to choose by, unless it cannot use the readings.
+        best = choose(data, _candidates(data, request), bounded, objection, pulse)
+
+        def fitted(choice: Choice) -> Self:
+            if exact and not bounded:
+                solution = estimators.estimate(choice.problem, exact, pulse, choice.solution.theta)
+                choice = replace(choice, solution=solution)
+            return cls(data, request, choice)
+
+        reasons: list[str] = []
+        for position in range(len(best.contenders)):
+            try:
+                fit = fitted(best.led_by(position, reasons))
+                if not fit.bootstrap_fails(pulse):
+                    return fit
+                reasons.append("Too many of its bootstrap refits fail.")
+            except Refusal as refusal:
+                reasons.append(refusal.detail)
+        return fitted(best)
 
     def save(self) -> Bundle:
         return to_bundle(self.solution) | self.saved_choice()

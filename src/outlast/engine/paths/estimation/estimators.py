@@ -44,11 +44,18 @@ class Solution:
 
 
 def estimate(
-    problem: PathProblem, exact: bool, pulse: Pulse = no_pulse, near: Floats | None = None
+    problem: PathProblem,
+    exact: bool,
+    pulse: Pulse = no_pulse,
+    near: Floats | None = None,
+    hopeless: float = np.inf,
 ) -> Solution:
-    """`near`, if given, holds location parameters that are known to be close, and replaces the search."""
+    """`near`, if given, holds location parameters that are known to be close, and replaces the search.
+
+    The search is cut short if it finds only deviances above `hopeless`.
+    """
     if near is None:
-        points = starts.best_fit(problem, problem.values, pulse)
+        points = starts.best_fit(problem, problem.values, pulse, hopeless)
     else:
         points = starts.checked(problem, problem.values, [starts.fit_from(problem, problem.values, near)])
     solution = _solution(problem, points)

@@ -23,7 +23,7 @@ _AGREEMENTS = 3
 _MANY_READINGS = 20_000
 
 
-def best_fit(problem: PathProblem, values: Floats, pulse: Pulse) -> Points:
+def best_fit(problem: PathProblem, values: Floats, pulse: Pulse, hopeless: float = np.inf) -> Points:
     """The best Lindstrom–Bates optimum that the automatic starts, and the user's, lead to."""
     guesses = _guesses(problem, values)
     pooled, pooled_deviance = _pooled_fits(problem, values, guesses)
@@ -46,7 +46,7 @@ def best_fit(problem: PathProblem, values: Floats, pulse: Pulse) -> Points:
                 attempt.deviance[0] = np.nan
             best = min(map(_deviance, attempts))
             agreeing = sum(_deviance(each) < best + same for each in attempts)
-            if agreeing >= wanted and len(attempts) >= len(pooled):
+            if (agreeing >= wanted or hopeless < best < np.inf) and len(attempts) >= len(pooled):
                 return checked(problem, values, attempts)
     return checked(problem, values, attempts)
 
