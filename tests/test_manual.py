@@ -63,6 +63,22 @@ def test_the_profile_the_field_specimen_and_the_comparison_are_answered(live, di
     assert [each["error"] for each in candidates] == [None] * 3
 
 
+def test_a_named_model_can_have_the_allowance_for_misfit(live, discs):
+    (request,) = requests("docs/model-uncertainty.md")
+    wide, narrow = (
+        finished(live.client, discs, each | {"seed": 1})["result"]["life"][0]["quantiles"][-1]
+        for each in (request, {"model": request["model"]})
+    )
+    assert (
+        wide["lower"]
+        < narrow["lower"]
+        < narrow["estimate"]
+        == wide["estimate"]
+        < narrow["upper"]
+        < wide["upper"]
+    )
+
+
 def test_the_plan_with_more_cool_specimens_has_the_narrower_interval(live):
     definition, planning_values, study = requests("docs/coverage.md")
     plan = experiment(live.client, definition)

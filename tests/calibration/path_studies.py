@@ -14,7 +14,13 @@ from tests.engine.random_experiments import CURVES, arrhenius, awkward_experimen
 from tests.support import ISO_MODEL, analyse, iso_data, result_of
 
 NONE = {"kind": "none"}
-FINDINGS = ("stress_relation_misfit", "path_misfit", "autocorrelated_residuals", "outlying_specimen")
+FINDINGS = (
+    "stress_relation_misfit",
+    "path_misfit",
+    "autocorrelated_residuals",
+    "outlying_specimen",
+    "hindcast_missed",
+)
 
 
 def coverage(design, experiments, replicates, **changes):

@@ -14,7 +14,7 @@ from outlast.engine.experiment.exclusion import without_excluded
 from outlast.engine.experiment.unit_checks import check_units
 from outlast.engine.numerics.arrays import Bundle
 from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest
+from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest, ScopedRequest
 from outlast.engine.stress.exposure import levels_of
 from outlast.engine.stress.profiles import exposures_of
 
@@ -59,7 +59,7 @@ class Dispatcher:
         kept = without_excluded(data, request.exclude)
         check_units(definition, kept.tested_stress, levels_of(exposures_of(definition, request)))
         checked: AnalysisRequest = self.table[request.method].check(kept, request, context)
-        return checked
+        return checked.with_default_scope() if isinstance(checked, ScopedRequest) else checked
 
     def start(self, data: Dataset, request: AnalysisRequest, context: Context) -> Analysis[Any]:
         return self.table[request.method].start(without_excluded(data, request.exclude), request, context)

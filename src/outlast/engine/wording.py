@@ -5,7 +5,14 @@ from collections.abc import Mapping
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import HOURS_PER_UNIT, HOURS_PER_YEAR, is_temperature, symbol
-from outlast.engine.schemas.results import LifeEstimate, Prediction, Quantile, ResultWarning
+from outlast.engine.schemas.results import (
+    Estimate,
+    LifeEstimate,
+    Parameter,
+    Prediction,
+    Quantile,
+    ResultWarning,
+)
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -51,6 +58,14 @@ def quantile_words(p: float) -> str:
     return "median life" if p == 0.5 else f"B{100 * p:.10g} life"
 
 
+def estimate_words(figure: Estimate | Parameter) -> str:
+    """Such as "607,000 (412,000 to ∞)", or the estimate alone if it has no limits."""
+    estimate, lower, upper = (
+        "∞" if each is None else number(each) for each in (figure.estimate, figure.lower, figure.upper)
+    )
+    return estimate if figure.lower is None and figure.upper is None else f"{estimate} ({lower} to {upper})"
+
+
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -92,6 +107,7 @@ def _range(quantile: Quantile, definition: Definition, prediction: Prediction) -
         return ""
     kind = "credible" if prediction.interval.kind == "credible" else "confidence"
     opening = f", with a {100 * prediction.confidence:g}% {kind} interval from {number(quantile.lower)}"
+    scope = " that allows for model uncertainty" if prediction.interval.model_uncertainty else ""
     if quantile.upper is None:
-        return f"{opening} {definition.time_unit} upwards"
-    return f"{opening} to {number(quantile.upper)} {definition.time_unit}"
+        return f"{opening} {definition.time_unit} upwards{scope}"
+    return f"{opening} to {number(quantile.upper)} {definition.time_unit}{scope}"

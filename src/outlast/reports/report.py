@@ -5,6 +5,7 @@ from typing import Any
 
 from markupsafe import Markup
 
+from outlast import __version__
 from outlast.engine.analysis import Analysis
 from outlast.engine.schemas.records import Record
 from outlast.engine.schemas.results import Result
@@ -16,7 +17,7 @@ from outlast.reports.markup import asset, environment, policy
 
 STYLE = asset("base.css") + asset("report.css")
 POLICY = policy(STYLE)
-_ANSWERS = ("reliability", "life_stress")
+_ANSWERS = ("reliability", "life_stress", "rivals")
 _LONG_TABLE, _LONG_LINE = 30, 80
 _templates = environment()
 
@@ -47,6 +48,7 @@ def report_body(name: str, record: Record, analysis: Analysis[Any]) -> Markup:
     body = _templates.get_template("report.html").render(
         name=name,
         record=record,
+        is_current=record.engine_version == __version__,
         result=result,
         request=request,
         method=analysis.title,

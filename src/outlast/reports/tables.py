@@ -84,6 +84,8 @@ def fit_facts(result: Result) -> list[tuple[str, str]]:
         made += f", from {interval.replicates:,} {'draws' if interval.kind == 'credible' else 'replicates'}"
     if interval.failed:
         made += f", of which {interval.failed:,} failed"
+    if interval.model_uncertainty and interval.kind != "none":
+        made += "; those of life allow for model uncertainty"
     figures = [
         ("Free parameters", fit.free_parameters, "d"),
         ("Log-likelihood", fit.log_likelihood, ",.2f"),

@@ -180,6 +180,26 @@ def test_the_form_asks_what_the_api_would_be_asked_and_only_once(client):
 
 
 @on_sqlite
+@pytest.mark.parametrize(
+    ("path", "choice", "expected"), [("auto", "", True), ("auto", "no", False), ("power", "yes", True)]
+)
+def test_model_uncertainty_is_automatic_unless_it_is_chosen(client, path, choice, expected):
+    page = f"{page_of(iso_experiment(client))}/analyse"
+    own = {"model.path": path, "model.response_scale": "log", "interval.kind": "wald"}
+    changes = {
+        f"hierarchical:{name}": value
+        for name, value in (own | {"interval.model_uncertainty": choice}).items()
+    }
+    job = send(client, page, client.get(page), method="hierarchical", **changes).headers["location"]
+    record = record_of(client, {"id": job.removeprefix("/jobs/")})
+    assert record["request"]["interval"]["model_uncertainty"] is expected
+    report = text(client.get(job))
+    assert ("Both assume that the model is right" not in report) is expected
+    assert ("Rival paths to the threshold" in report) is (path == "auto")
+    assert "could not be drawn" not in report
+
+
+@on_sqlite
 def test_studies_are_built_from_earlier_versions(client):
     experiment = iso_experiment(client)
     whole = analysed(client, experiment, {"method": "iso_10995"})

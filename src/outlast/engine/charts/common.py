@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import interpolate, special
 
+from outlast.engine.charts.hindcasts import hindcasts_chart
 from outlast.engine.charts.life_stress import ObservedLives, life_stress_chart, varied_stresses
 from outlast.engine.charts.parts import LARGEST_LOG, histogram, life_axis, shown_of, time_axis
 from outlast.engine.inference.fit import Fit
@@ -35,11 +36,13 @@ def common_charts(
         charts["life_stress"] = partial(life_stress_chart, fit, observed, failed_at)
     if isinstance(fit, LikelihoodFit) and fit.units:
         charts["bootstrap"] = partial(bootstrap_chart, fit)
+    if fit.hindcaster:
+        charts["hindcasts"] = partial(hindcasts_chart, fit.hindcaster)
     return charts
 
 
 def reliability_chart(fit: Fit[Any]) -> Chart:
-    places = _places(fit)
+    places = places_of(fit)
     panels = [_reliability_panel(fit, title, exposure) for title, exposure in places[:_MOST_CURVES]]
     caption = "The share of specimens still working as time passes."
     if any(series.kind == "band" for panel in panels for series in panel.series):
@@ -48,7 +51,7 @@ def reliability_chart(fit: Fit[Any]) -> Chart:
 
 
 def bootstrap_chart(fit: LikelihoodFit[Any]) -> Chart:
-    place, exposure = _places(fit)[0]
+    place, exposure = places_of(fit)[0]
     p = fit.request.middle_quantile
     thetas, _ = fit.replicates()
     log_lives = fit.life(thetas, exposure, fit.request.failure).log_quantiles(np.full((len(thetas), 1), p))
@@ -65,14 +68,17 @@ def bootstrap_chart(fit: LikelihoodFit[Any]) -> Chart:
         f"The test was simulated and fitted again {len(thetas):,} times. The spread of the answers shows how "
         "far another test of this size could differ, if the model is right."
     )
-    if fit.interval.kind != "percentile":
+    if fit.model_uncertainty:
+        caption += " The limits lie further out, because they allow for a model that is not."
+    elif fit.interval.kind != "percentile":
         caption += " The limits correct for bias and skew, so they need not cut off equal tails."
     if off_scale := len(thetas) - len(drawable):
         caption += f" In {off_scale:,} replicates this life is zero or infinite, and is not drawn."
     return Chart("Bootstrap distribution", caption, [panel])
 
 
-def _places(fit: Fit[Any]) -> list[tuple[str, Exposure]]:
+def places_of(fit: Fit[Any]) -> list[tuple[str, Exposure]]:
+    """The title and the exposure of each condition and profile of the request."""
     definition, request = fit.data.definition, fit.request
     titles = [f"At {condition_words(condition, definition)}" for condition in request.conditions or []]
     titles += [f"Under profile {position + 1}" for position in range(len(request.profiles))]

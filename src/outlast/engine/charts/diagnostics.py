@@ -9,8 +9,8 @@ from scipy import special
 from outlast.engine.charts.parts import (
     MOST_PANELS,
     MOST_POINTS,
+    at_cell,
     broken_line,
-    evenly,
     shown_of,
     thinned,
     time_axis,
@@ -18,7 +18,7 @@ from outlast.engine.charts.parts import (
 )
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Definition, Failure
-from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.numerics.arrays import Floats, Integers, evenly
 from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
 from outlast.engine.wording import capitalised, condition_words
 
@@ -68,7 +68,7 @@ def readings_chart(
             series.append(
                 Series("line", times, curve(readings.cells.stress[cell], times), label="Model", group=1)
             )
-        title = f"At {condition_words(definition.condition(readings.cells.stress[cell]), definition)}"
+        title = at_cell(definition, readings.cells.stress[cell])
         y = Axis(value_label(definition), log=log, limits=limits)
         panels.append(Panel(time_axis(definition), y, series, guides, title))
     caption = "The readings in each test cell."

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import interpolate
 
-from outlast.engine.charts.parts import LARGEST_LOG, evenly, stress_label, thinned, time_axis
+from outlast.engine.charts.parts import LARGEST_LOG, stress_label, thinned, time_axis
 from outlast.engine.experiment.data import Cells
 from outlast.engine.experiment.units import is_temperature
 from outlast.engine.inference.fit import Fit
 from outlast.engine.inference.life import Target
-from outlast.engine.numerics.arrays import Floats
+from outlast.engine.numerics.arrays import Floats, evenly
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
 from outlast.engine.stress.exposure import Exposure
@@ -105,11 +105,16 @@ def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats, tested_stres
 
     estimate = smooth([each.estimate[0] for each in bounds])
     lower, upper = smooth([each.lower[0] for each in bounds]), smooth([each.upper[0] for each in bounds])
+    # A limit that is 0 or infinite leaves the band open on that side.
+    has_band = ~np.isnan(lower) | ~np.isnan(upper)
+    lower, upper = (
+        np.where(has_band & np.isnan(each), end, each) for each, end in ((lower, 0), (upper, np.inf))
+    )
     low, high = (tested.min(), tested.max()) if tested.size else (np.inf, -np.inf)
     inside, beyond = (levels >= low) & (levels <= high), np.where(levels <= low, estimate, np.nan)
     beyond = np.where(levels >= high, estimate, beyond)
     series = []
-    if not np.isnan(lower).all():
+    if has_band.any():
         series.append(
             Series("band", levels, estimate, lower, upper, f"{100 * request.confidence:g}% interval")
         )

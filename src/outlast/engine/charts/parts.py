@@ -1,10 +1,13 @@
 """Pieces that charts share: axes with units, thinning, and histograms."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import symbol
-from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.numerics.arrays import Floats, Integers, evenly
 from outlast.engine.schemas.charts import Axis, Series
 from outlast.engine.wording import capitalised, condition_words, years
 
@@ -40,13 +43,12 @@ def value_label(definition: Definition) -> str:
     return f"{name} ({response.unit})" if response and response.unit else name
 
 
+def at_cell(definition: Definition, levels: Floats) -> str:
+    return f"At {condition_words(definition.condition(levels), definition)}"
+
+
 def cell_label(definition: Definition, levels: Floats) -> str:
     return capitalised(condition_words(definition.condition(levels), definition))
-
-
-def evenly(count: int, most: int) -> Integers:
-    """At most `most` of `count` positions, evenly spread, with the first and the last."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
 
 
 def thinned(values: Floats, most: int = MOST_POINTS) -> Integers:
@@ -58,6 +60,15 @@ def thinned(values: Floats, most: int = MOST_POINTS) -> Integers:
     order = usable[np.argsort(values[usable], kind="stable")]
     ranks = ends + evenly(len(order) - 2 * ends, most - 2 * ends)
     return np.sort(np.concatenate((order[:ends], order[ranks], order[len(order) - ends :])))
+
+
+def typical_by_time(
+    time: Floats, values: Floats, typical: Callable[[Floats], Any], most: int = 40
+) -> tuple[Floats, Floats]:
+    """At most `most` of the times, with the first and the last, and the `typical` one of the values at each."""
+    times = np.unique(time)
+    times = times[evenly(len(times), most)]
+    return times, np.array([typical(values[time == each]) for each in times])
 
 
 def broken_line(pieces: list[Floats]) -> Floats:

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from outlast.engine.charts.parts import MOST_PANELS, evenly, shown_of, time_axis
+from outlast.engine.charts.parts import MOST_PANELS, shown_of, time_axis
 from outlast.engine.experiment.definition import Definition
-from outlast.engine.numerics.arrays import Floats
+from outlast.engine.numerics.arrays import Floats, evenly
 from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
 from outlast.engine.schemas.results import LifeEstimate
 from outlast.engine.wording import capitalised, place_words, quantile_words

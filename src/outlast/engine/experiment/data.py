@@ -195,6 +195,15 @@ class Lifetimes:
     def cells(self) -> Cells:
         return Cells.of(self.stress)
 
+    @cached_property
+    def cell_ends(self) -> Floats:
+        """The last time at which each cell was seen."""
+        ends = np.zeros(len(self.cells))
+        np.maximum.at(
+            ends, self.cells.index, np.where(np.isfinite(self.time_upper), self.time_upper, self.time)
+        )
+        return ends
+
     def take(self, rows: Integers) -> "Lifetimes":
         columns: tuple[Any, ...] = (self.stress, self.time, self.time_upper, self.status, self.count)
         return Lifetimes(tuple(self.specimens[row] for row in rows), *(column[rows] for column in columns))

@@ -2,28 +2,32 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
-from scipy import special
 
 from outlast.engine.analysis import Analysis, Context, RequestType
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure
+from outlast.engine.inference.allowance import Allowance
+from outlast.engine.inference.hindcast_report import HindcastDetails, hindcasts_of
+from outlast.engine.inference.hindcasts import Forecaster, Hindcaster
 from outlast.engine.inference.information_criteria import Evidence
 from outlast.engine.inference.intervals import Bounds
-from outlast.engine.inference.life import MEAN_TAIL, Life, Target
-from outlast.engine.inference.remaining_life import SpecimenHistory, remaining_life
+from outlast.engine.inference.life import Life, Target
+from outlast.engine.inference.life_estimates import has_mean, life_estimate, target_of
+from outlast.engine.inference.model_averaging import averaged_bounds, averaged_failure_times
+from outlast.engine.inference.remaining_life import Sample, SpecimenHistory, remaining_life
 from outlast.engine.inference.warnings import life_warnings
-from outlast.engine.numerics.arrays import Floats, finite
+from outlast.engine.numerics.arrays import Bundle, Floats
 from outlast.engine.schemas import results
-from outlast.engine.schemas.requests import Question, RemainingLifeRequest
+from outlast.engine.schemas.requests import Question, RemainingLifeRequest, ScopedRequest
 from outlast.engine.stress.exposure import Exposure
 from outlast.engine.stress.profiles import exposures_of
 from outlast.engine.wording import summarise
 
-_WIDER_TAIL = 1e-4
-_MEAN_TOLERANCE = 0.01
+_FEWEST_FAILING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -70,8 +74,8 @@ class Fit(Analysis[RequestType]):
         """Every parameter, with intervals at the request's confidence."""
 
     @abstractmethod
-    def life_bounds(self, target: Target, confidence: float) -> Bounds:
-        """The target's figures with their intervals, on the working scale."""
+    def model_bounds(self, target: Target, confidence: float) -> Bounds:
+        """The target's figures with the limits that hold if the model is right, on the working scale."""
 
     @abstractmethod
     def interval_summary(self) -> results.IntervalSummary: ...
@@ -91,6 +95,70 @@ class Fit(Analysis[RequestType]):
         """The method's own reasons to take care with a prediction."""
         return []
 
+    def life_bounds(self, target: Target, confidence: float) -> Bounds:
+        """The target's figures with the limits that the request asks for."""
+        return self.widened(self.model_bounds(target, confidence), target, confidence)
+
+    @property
+    def model_uncertainty(self) -> bool:
+        """A request of 0.1.0 does not say, and its limits made no allowance."""
+        asked = isinstance(self.request, ScopedRequest) and self.request.interval.model_uncertainty
+        return bool(asked and self.theta.size)
+
+    def widened(self, own: Bounds, target: Target, confidence: float) -> Bounds:
+        """The model's `own` bounds, with its rivals and the allowance for misfit if those were asked for."""
+        if not self.model_uncertainty or self.interval_summary().kind == "none":
+            return own
+        allowance = self.allowance(target.exposure, target.failure)
+        return averaged_bounds(own, target, confidence, self.model_bounds, self.member_bounds, allowance)
+
+    def member_bounds(self, own: Bounds, target: Target, confidence: float) -> list[tuple[float, Bounds]]:
+        """The weight and the bounds of this model, and then of each rival that can answer."""
+        return [(1.0, own)]
+
+    def allowance(self, exposure: Exposure, failure: Failure | None) -> Allowance:
+        cells, ends = self.tested_cells()
+        log_speeds = partial(self.log_speeds, failure)
+        return Allowance.of(exposure, cells[ends > 0], ends[ends > 0], log_speeds, self.misfit_factor)
+
+    def tested_cells(self) -> tuple[Floats, Floats]:
+        """Their stress levels, and how long each was tested."""
+        return self.data.readings.cells.stress, self.data.readings.cell_ends
+
+    def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
+        """ln of the speed of ageing, less any constant: by the median life, or an earlier one if that is infinite."""
+        lives = [self.fitted_life(each, failure) for each in exposures]
+        failing = [share for life in lives if (share := 1 - float(life.never_fail()[0])) > _FEWEST_FAILING]
+        return -np.array([life.log_quantile(min(failing, default=1.0) / 2) for life in lives])
+
+    def forecaster(self) -> Forecaster | None:
+        """`None` for a fit that makes no hindcasts."""
+        return None
+
+    @cached_property
+    def hindcaster(self) -> Hindcaster | None:
+        forecaster = self.forecaster() if self.theta.size else None
+        return Hindcaster(forecaster, partial(self.log_speeds, self.request.failure)) if forecaster else None
+
+    @cached_property
+    def misfit_factor(self) -> float:
+        return self.hindcaster.misfit_factor() if self.hindcaster else 1.0
+
+    def saved_misfit(self) -> Bundle:
+        """For `with_misfit`, so that a prediction needs no refit."""
+        return {"misfit_factor": np.asarray(self.misfit_factor)} if self.model_uncertainty else {}
+
+    def with_misfit(self, saved: Bundle) -> Self:
+        if "misfit_factor" in saved:
+            self.misfit_factor = float(saved["misfit_factor"])
+        return self
+
+    def hindcast_details(self) -> HindcastDetails:
+        return HindcastDetails(
+            hindcasts=hindcasts_of(self.hindcaster) if self.hindcaster else [],
+            misfit_factor=self.misfit_factor if self.model_uncertainty else None,
+        )
+
     def fitted_life(self, exposure: Exposure, failure: Failure | None) -> Life:
         return self.life(self.theta[None, :], exposure, failure)
 
@@ -106,21 +174,43 @@ class Fit(Analysis[RequestType]):
         """`count` parameter vectors that spread as the uncertainty of the fit does."""
         raise self.unsupported("remaining life")
 
-    def failure_times(self, history: SpecimenHistory, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def failure_times(self, history: SpecimenHistory, rng: np.random.Generator) -> Sample:
         """Thousands of failure times of one specimen, given its readings, and their weights."""
         raise self.unsupported("remaining life")
 
     def remaining_life(self, request: RemainingLifeRequest) -> results.RemainingLife:
-        return remaining_life(self.data, self.request, request, self.check_question, self.failure_times)
+        return remaining_life(
+            self.data,
+            self.request,
+            request,
+            self.check_question,
+            self.failure_times,
+            self.widened_failure_times,
+        )
+
+    def widened_failure_times(
+        self, own: Sample, history: SpecimenHistory, rng: np.random.Generator
+    ) -> Sample:
+        """As `widened`, for the model's `own` failure times of one specimen."""
+        if not self.model_uncertainty:
+            return own
+        allowance = self.allowance(Exposure.constant(history.future), history.failure)
+        members = self.member_failure_times(own, history, rng)
+        return averaged_failure_times(members, allowance, float(history.readings.time[-1]), rng)
+
+    def member_failure_times(
+        self, own: Sample, history: SpecimenHistory, rng: np.random.Generator
+    ) -> list[tuple[float, Sample]]:
+        return [(1.0, own)]
 
     def predict(self, question: Question) -> results.Prediction:
         """`question` is whole: `Question.inherit` fills in what a client left out."""
         exposures = exposures_of(self.data.definition, question)
         self.check_question(exposures, question.failure)
         life = [self._life_estimate(question, position, each) for position, each in enumerate(exposures)]
-        interval = self.interval_summary()
+        interval = self.interval_summary().model_copy(update={"model_uncertainty": self.model_uncertainty})
         warnings = self.question_warnings(question, exposures)
-        warnings += life_warnings(self.data, life, has_interval=interval.kind != "none")
+        warnings += life_warnings(self.data, life, interval)
         return results.Prediction(
             confidence=question.confidence, interval=interval, life=life, warnings=warnings
         )
@@ -141,30 +231,7 @@ class Fit(Analysis[RequestType]):
 
     def _life_estimate(self, question: Question, position: int, exposure: Exposure) -> results.LifeEstimate:
         life = self.fitted_life(exposure, question.failure)
-        with np.errstate(invalid="ignore"):
-            mean_shift = np.expm1(life.log_mean(_WIDER_TAIL) - life.log_mean(MEAN_TAIL))[0]
-        has_mean = bool(abs(mean_shift) <= _MEAN_TOLERANCE)
-        target = Target(
-            exposure, question.failure, tuple(question.quantiles), tuple(question.times), has_mean
-        )
-        bounds = self.life_bounds(target, question.confidence)
-        working = np.column_stack((bounds.estimate, bounds.lower, bounds.upper, bounds.lower_bound))
-        with np.errstate(over="ignore"):
-            times = [[finite(value) for value in row] for row in np.exp(working)]
-        fractions = [
-            [finite(value) for value in row] for row in special.ndtr(working[len(target.quantiles) :])
-        ]
-        mean = times[-1] if has_mean else [None] * 3
-        return results.LifeEstimate(
-            **question.place(position),
-            quantiles=[
-                results.Quantile(p=p, estimate=row[0], lower=row[1], upper=row[2], lower_bound=row[3])
-                for p, row in zip(target.quantiles, times, strict=False)
-            ],
-            failure_probability=[
-                results.FailureProbability(time=time, estimate=row[0], lower=row[1], upper=row[2])
-                for time, row in zip(target.times, fractions, strict=False)
-            ],
-            mean=results.Estimate(estimate=mean[0], lower=mean[1], upper=mean[2]),
-            never_fail=float(life.never_fail()[0]),
+        target = target_of(question, exposure, has_mean(life))
+        return life_estimate(
+            question, position, life, self.life_bounds(target, question.confidence), target.mean
         )

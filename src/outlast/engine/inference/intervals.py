@@ -9,7 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from outlast.engine.numerics.arrays import Floats
+from outlast.engine.numerics.arrays import Floats, Integers
+
+OUTWARD = np.array([-1.0, 1.0, -1.0])[:, None]
+"""The direction in which each row of `Bounds.limits` widens the interval."""
 
 _STEP = 1e-4
 
@@ -22,6 +25,13 @@ class Bounds:
     lower: Floats
     upper: Floats
     lower_bound: Floats
+
+    @property
+    def limits(self) -> Floats:
+        return np.array([self.lower, self.upper, self.lower_bound])
+
+    def of(self, columns: Integers) -> "Bounds":
+        return Bounds(self.estimate[columns], *self.limits[:, columns])
 
     @staticmethod
     def absent(estimate: Floats) -> "Bounds":
@@ -125,9 +135,12 @@ def studentized(
         bounds = estimate - error * stretched
     plain = order_statistics(replicates, tail_levels(confidence))
     usable = np.where(np.isfinite(bounds), bounds, plain)
-    outward = np.array([-1.0, 1.0, -1.0])[:, None]
-    widest = outward * np.fmax(outward * usable, outward * plain)
-    return Bounds(estimate, *np.where(np.isfinite(bounds).all(axis=0), bounds, widest))
+    return Bounds(estimate, *np.where(np.isfinite(bounds).all(axis=0), bounds, widest(usable, plain)))
+
+
+def widest(*limits: Floats) -> Floats:
+    """The outermost of several sets of `Bounds.limits`. One that does not exist has no say."""
+    return np.asarray(OUTWARD * np.fmax.reduce([OUTWARD * each for each in limits]))
 
 
 def in_order(limits: Floats, scores: Floats) -> Floats:

@@ -143,9 +143,9 @@ class LikelihoodFit(Fit[Request]):
         failed = self.units - len(self.replicates()[0])
         return IntervalSummary(kind=self.interval.kind, replicates=self.units, failed=failed)
 
-    def life_bounds(self, target: Target, confidence: float) -> Bounds:
+    def model_bounds(self, target: Target, confidence: float) -> Bounds:
         bounds = self.life_bounds_by_interval(target, [(self.interval, confidence)])[0]
-        limits = np.array([bounds.lower, bounds.upper, bounds.lower_bound])
+        limits = bounds.limits
         quantiles = slice(len(target.quantiles))
         times = slice(quantiles.stop, quantiles.stop + len(target.times))
         for columns, scores in (

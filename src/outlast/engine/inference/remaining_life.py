@@ -13,6 +13,9 @@ from outlast.engine.schemas import results
 from outlast.engine.schemas.requests import AnalysisRequest, RemainingLifeRequest
 from outlast.engine.stress.exposure import Exposure
 
+Sample = tuple[Floats, Floats]
+"""Failure times and their weights."""
+
 _STREAM_PURPOSE = 1
 _FEW_EFFECTIVE_DRAWS = 200
 
@@ -35,7 +38,8 @@ def remaining_life(
     recorded: AnalysisRequest,
     request: RemainingLifeRequest,
     check_question: Callable[[list[Exposure], Failure | None], None],
-    failure_times: Callable[[SpecimenHistory, np.random.Generator], tuple[Floats, Floats]],
+    failure_times: Callable[[SpecimenHistory, np.random.Generator], Sample],
+    widened: Callable[[Sample, SpecimenHistory, np.random.Generator], Sample],
 ) -> results.RemainingLife:
     definition = data.definition
     readings, position = _specimen(data, request)
@@ -44,7 +48,9 @@ def remaining_life(
     failure = required_failure(request.failure or recorded.failure)
     check_question([Exposure.constant(past), Exposure.constant(future)], failure)
     rng = stream(recorded.seed or 0, 0, _STREAM_PURPOSE)
-    times, weights = failure_times(SpecimenHistory(readings, position, future, failure), rng)
+    history = SpecimenHistory(readings, position, future, failure)
+    own = failure_times(history, rng)
+    times, weights = widened(own, history, rng)
     order = np.argsort(times)
     times, weights = times[order], weights[order] / weights.sum()
     cumulative = np.cumsum(weights)
@@ -80,7 +86,7 @@ def remaining_life(
         ],
         already_failed=failed_by(last),
         never_fail=never_fail,
-        warnings=_warnings(1 / float((weights**2).sum()), never_fail),
+        warnings=_warnings(float(own[1].sum() ** 2 / (own[1] ** 2).sum()), never_fail),
     )
 
 

@@ -57,7 +57,7 @@ def relation_warnings(test: SignificanceTest | None) -> list[ResultWarning]:
         return []
     message = (
         f"The cells do not follow the stress relation: a free level for each fits better ({test.words}, "
-        f"p = {test.p_value:.2g}). No interval covers that error. Try another relation, or exclude a "
+        f"p = {test.p_value:.2g}). No interval is sure to cover that error. Try another relation, or exclude a "
         "cell that fails by another mechanism. Chambers that differ can cause it too."
     )
     return [ResultWarning(code="stress_relation_misfit", message=message)]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.schemas.results import LifeEstimate, ResultWarning, SignificanceTest
+from outlast.engine.schemas.results import IntervalSummary, LifeEstimate, ResultWarning, SignificanceTest
 from outlast.engine.wording import capitalised, number, place_words
 
 SIGNIFICANCE = 0.01
@@ -36,16 +36,17 @@ def few_specimens(count: int) -> list[ResultWarning]:
     return [ResultWarning(code="few_specimens", message=message)]
 
 
-def life_warnings(data: Dataset, lives: list[LifeEstimate], has_interval: bool) -> list[ResultWarning]:
+def life_warnings(data: Dataset, lives: list[LifeEstimate], interval: IntervalSummary) -> list[ResultWarning]:
     """What the lives themselves give reason to warn of, each once, where it is worst."""
     warnings = []
     definition = data.definition
     longest = float(np.concatenate((data.readings.time, data.lifetimes.time, [0.0])).max())
     furthest = max(lives, key=_longest_quantile)
     if longest and (factor := _longest_quantile(furthest) / longest) > _FAR_FACTOR:
+        assumed = "the same mechanism acts" if interval.model_uncertainty else "the model holds"
         message = (
             f"Life {place_words(furthest, definition)} reaches {number(factor)} times the length of the "
-            "test. The interval assumes that the model holds that far; a longer test at a milder "
+            f"test. The interval assumes that {assumed} that far; a longer test at a milder "
             "condition would check it."
         )
         warnings.append(ResultWarning(code="far_extrapolation", message=message))
@@ -58,7 +59,7 @@ def life_warnings(data: Dataset, lives: list[LifeEstimate], has_interval: bool) 
             "that fail. Check that the threshold and its direction are right."
         )
         warnings.append(ResultWarning(code="may_never_fail", message=message))
-    elif has_interval and any(each.upper is None for each in quantiles):
+    elif interval.kind != "none" and any(each.upper is None for each in quantiles):
         message = (
             "The data cannot rule out that a quantile is never reached, so its upper limit is null. "
             "Quote the lower bound, or test for longer."

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outlast.engine.charts.parts import cell_label, evenly, time_axis
+from outlast.engine.charts.parts import cell_label, time_axis
 from outlast.engine.experiment.data import CENSORED, FAILED, LIFETIME_STATUS_NAMES, Lifetimes
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.inference.information_criteria import Evidence, digest
 from outlast.engine.lifetimes.distributions import Distribution
 from outlast.engine.lifetimes.ranks import fractions_failed
-from outlast.engine.numerics.arrays import Floats, finite
+from outlast.engine.numerics.arrays import Floats, evenly, finite
 from outlast.engine.schemas.charts import Axis, Chart, Charts, Guide, Panel, Series
 from outlast.engine.schemas.results import Table
 from outlast.engine.wording import capitalised, condition_words

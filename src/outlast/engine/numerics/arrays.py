@@ -88,6 +88,11 @@ def blocks(count: int, size: int) -> list[slice]:
     return [slice(start, start + max(size, 1)) for start in range(0, count, max(size, 1))]
 
 
+def evenly(count: int, most: int) -> Integers:
+    """At most `most` of `count` positions, evenly spread, with the first and the last."""
+    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(np.int64))
+
+
 def finite(value: float | np.floating[Any]) -> float | None:
     """A number for a result: `None` stands for one that is infinite or undefined."""
     return float(value) if math.isfinite(value) else None

@@ -1,40 +1,54 @@
 """What every method does alike that fits a path model, however it estimates it."""
 
 import json
+from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from outlast.engine.analysis import RequestType
-from outlast.engine.charts.common import common_charts
+from outlast.engine.charts.common import common_charts, places_of
 from outlast.engine.experiment.data import Dataset, Readings
 from outlast.engine.experiment.definition import Definition, Failure, required_failure
 from outlast.engine.inference.fit import Fit
+from outlast.engine.inference.hindcast_report import HindcastDetails, hindcast_warnings
 from outlast.engine.inference.intervals import Bounds
 from outlast.engine.inference.life import Life, Target
-from outlast.engine.inference.remaining_life import SpecimenHistory
-from outlast.engine.numerics.arrays import Bundle, Floats, stream
-from outlast.engine.paths.diagnostics.warnings import PathChecks
+from outlast.engine.inference.life_estimates import has_mean, life_estimate, target_of
+from outlast.engine.inference.remaining_life import Sample, SpecimenHistory
+from outlast.engine.numerics.arrays import Bundle, Floats, nest, stream, unnest
+from outlast.engine.paths.diagnostics.warnings import PathChecks, model_warnings
 from outlast.engine.paths.diagnostics.wider_models import own_medians
 from outlast.engine.paths.estimation.estimators import estimate, refit
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.selection import TriedModel
 from outlast.engine.paths.fitted import FittedPaths
-from outlast.engine.paths.life.distribution import PathLives, on_inspections
+from outlast.engine.paths.life.distribution import MODEST, PathLives, on_inspections
 from outlast.engine.paths.life.remaining_life import THETAS, failure_times
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.paths.model.series import whiten
 from outlast.engine.paths.model.structure import Structure
-from outlast.engine.schemas.charts import Charts
+from outlast.engine.paths.rivals.chart import rivals_chart
+from outlast.engine.paths.rivals.further_testing import aged_cells, checking_cell, deciding_reading
+from outlast.engine.paths.rivals.members import Member, restored_members, saved_members
+from outlast.engine.paths.rivals.report import Rival, RivalDetails, choice_warnings
+from outlast.engine.refusal import Refusal
+from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import Question
-from outlast.engine.schemas.results import Table
+from outlast.engine.schemas.results import LifeEstimate, ResultWarning, Table
 from outlast.engine.stress.exposure import Exposure
+from outlast.engine.stress.profiles import exposures_of
+
+Answer = TypeVar("Answer")
 
 
 class PathFit(Fit[RequestType]):
     structure: Structure
     tried: list[TriedModel]
+    members: list[Member]
+    """The leading model and its rivals, by likelihood. Empty for a named model."""
     paths: FittedPaths
     lives: PathLives
 
@@ -57,13 +71,92 @@ class PathFit(Fit[RequestType]):
     def saved_choice(self) -> Bundle:
         """The model and those that it was chosen from, for `restored_choice`."""
         tried = json.dumps([each.model_dump() for each in self.tried])
-        return {"model": np.asarray(self.structure.model.model_dump_json()), "tried": np.asarray(tried)}
+        saved = {"model": np.asarray(self.structure.model.model_dump_json()), "tried": np.asarray(tried)}
+        return saved | nest("members", saved_members(self.members)) | self.saved_misfit()
 
     def path_details(self, checks: PathChecks) -> dict[str, Any]:
         """The fields of `details` that do not depend on how the model was estimated."""
         factors = self.paths.cell_factors(required_failure(self.request.failure))
         own = {"acceleration_factors": factors, "specimens": self.paths.specimen_paths()}
-        return {"model": self.structure.model, "tried": self.tried} | dict(checks) | own
+        doubts = dict(self.rival_details()) | dict(self.hindcast_details())
+        return {"model": self.structure.model, "tried": self.tried} | dict(checks) | own | doubts
+
+    def path_warnings(self, rivals: list[Rival], hindcasts: HindcastDetails) -> list[ResultWarning]:
+        """The warnings that do not depend on how the model was estimated."""
+        definition = self.data.definition
+        return [
+            *hindcast_warnings(hindcasts, definition),
+            *choice_warnings(rivals, len(self.tried), definition, self.model_uncertainty),
+            *model_warnings(self.paths),
+        ]
+
+    def rival_details(self) -> RivalDetails:
+        if not self.members or not self.theta.size:
+            return RivalDetails()
+        request, failure = self.request, required_failure(self.request.failure)
+        exposures = exposures_of(self.data.definition, request)
+        by_place = [self._own_lives(position, each) for position, each in enumerate(exposures)]
+        rivals = [
+            Rival(
+                model=self.structure.model.with_choice_of(each.structure.model),
+                weight=each.weight,
+                life=lives,
+            )
+            for each, *lives in zip(self.members, *by_place, strict=True)
+        ]
+        cells = aged_cells(self.data.readings, partial(self.log_speeds, failure))
+        new_cell = checking_cell(self.data, exposures[0], cells)
+        return RivalDetails(
+            rivals=rivals,
+            deciding_reading=deciding_reading(self.paths, failure, self.members, rivals, cells, new_cell),
+            checking_cell=None if new_cell is None else self.data.definition.condition(new_cell),
+        )
+
+    def _own_lives(self, position: int, exposure: Exposure) -> list[LifeEstimate]:
+        """Each member's."""
+        request, target = self.request, target_of(self.request, exposure, mean=True)
+        bounds = self.member_bounds(self.model_bounds(target, request.confidence), target, request.confidence)
+        lives = [self.fitted_life(exposure, request.failure)]
+        lives += [
+            each.lives.life(each.theta[None, :], exposure, request.failure, MODEST)
+            for each in self.members[1:]
+        ]
+        has_limits = self.interval_summary().kind != "none"
+        return [
+            life_estimate(
+                request, position, life, own if has_limits else Bounds.absent(own.estimate), has_mean(life)
+            )
+            for life, (_, own) in zip(lives, bounds, strict=True)
+        ]
+
+    def log_shift(self, exposure: Exposure) -> float:
+        """What `member_bounds` adds to ln of a rival's median life."""
+        return 0.0
+
+    def member_bounds(self, own: Bounds, target: Target, confidence: float) -> list[tuple[float, Bounds]]:
+        return self.by_members(own, lambda rival: rival.wald_bounds(target, confidence))
+
+    def member_failure_times(
+        self, own: Sample, history: SpecimenHistory, rng: np.random.Generator
+    ) -> list[tuple[float, Sample]]:
+        return self.by_members(own, lambda rival: rival.failure_times(history, rng))
+
+    def by_members(self, own: Answer, answer_of: Callable[[Member], Answer]) -> list[tuple[float, Answer]]:
+        answers = [(self.members[0].weight if self.members else 1.0, own)]
+        for rival in self.members[1:]:
+            # A threshold or a reading that its scale cannot take rules that model out.
+            with suppress(Refusal):
+                answers.append((rival.weight, answer_of(rival)))
+        return answers
+
+    def widened(self, own: Bounds, target: Target, confidence: float) -> Bounds:
+        bounds = super().widened(own, target, confidence)
+        return own if bounds is own else on_inspections(bounds, target)
+
+    def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
+        if not self.structure.reactions:
+            return super().log_speeds(failure, exposures)
+        return self.paths.log_speeds(required_failure(failure), exposures)
 
     def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
         return self.lives.life(thetas, exposure, failure)
@@ -77,12 +170,19 @@ class PathFit(Fit[RequestType]):
     def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
         return self.paths.simulate(design, rng)
 
-    def failure_times(self, history: SpecimenHistory, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def failure_times(self, history: SpecimenHistory, rng: np.random.Generator) -> Sample:
         return failure_times(self.structure, self.plausible_thetas(THETAS, rng), history, rng)
 
     def charts(self) -> Charts:
         failure = self.request.failure
-        return self.paths.charts(failure) | common_charts(self, partial(own_medians, self.paths, failure))
+        rivals: Charts = {"rivals": self._rivals_chart} if self.members and self.theta.size else {}
+        common = common_charts(self, partial(own_medians, self.paths, failure))
+        return self.paths.charts(failure) | common | rivals
+
+    def _rivals_chart(self) -> Chart:
+        failure = required_failure(self.request.failure)
+        cells = aged_cells(self.data.readings, partial(self.log_speeds, failure))
+        return rivals_chart(self.data, failure, self.members, cells, places_of(self)[0], self.log_shift)
 
     def residuals_table(self) -> Table:
         if not len(self.data.readings):
@@ -95,6 +195,9 @@ def problem_of(data: Dataset, request: Question, model: PathModel) -> PathProble
     return PathProblem(structure, data.readings)
 
 
-def restored_choice(data: Dataset, request: Question, saved: Bundle) -> tuple[PathProblem, list[TriedModel]]:
+def restored_choice(
+    data: Dataset, request: Question, saved: Bundle
+) -> tuple[PathProblem, list[TriedModel], list[Member]]:
     problem = problem_of(data, request, PathModel.model_validate_json(str(saved["model"])))
-    return problem, [TriedModel.model_validate(each) for each in json.loads(str(saved["tried"]))]
+    tried = [TriedModel.model_validate(each) for each in json.loads(str(saved["tried"]))]
+    return problem, tried, restored_members(data.definition, problem.structure.sign, unnest("members", saved))

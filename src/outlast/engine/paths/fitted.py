@@ -12,6 +12,7 @@ from outlast.engine.numerics.arrays import Floats, finite
 from outlast.engine.paths.estimation.estimators import bounded_like
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.life.distribution import QUICK, PathLives
+from outlast.engine.paths.life.population import population_of
 from outlast.engine.paths.model.scales import from_scale
 from outlast.engine.paths.model.series import whiten
 from outlast.engine.paths.model.structure import Structure
@@ -50,12 +51,6 @@ class FittedPaths:
     @property
     def structure(self) -> Structure:
         return self.problem.structure
-
-    @property
-    def words(self) -> str:
-        """Such as "power path on the log scale"."""
-        scale = "" if self.structure.scale == "identity" else f" on the {self.structure.scale} scale"
-        return f"{self.structure.model.path.replace('_', ' ')} path{scale}"
 
     @cached_property
     def rows(self) -> Floats:
@@ -113,6 +108,20 @@ class FittedPaths:
             if structure.random
         ]
 
+    def log_speeds(self, failure: Failure, exposures: list[Exposure]) -> Floats:
+        """ln of the speed of ageing, less a constant; with two reactions, the mean of theirs."""
+        structure, theta = self.structure, self.theta[None, :]
+        means = [population_of(structure, theta, each, failure).mean for each in exposures]
+        return self._log_speeds_of(np.vstack(means).T)
+
+    def _log_speeds_of(self, means: Floats) -> Floats:
+        """`means` are rows × conditions."""
+        structure = self.structure
+        exponent = means[structure.rows.index(structure.exponent)] if structure.exponent else 1.0
+        return np.asarray(
+            means[[structure.rows.index(name) for name in structure.rates]].mean(axis=0) / exponent
+        )
+
     def cell_factors(self, failure: Failure) -> list[CellFactor]:
         """By the scaling of time where there is one reaction, and otherwise by the ratio of median lives."""
         structure, definition, cells = self.structure, self.data.definition, self.data.readings.cells
@@ -123,9 +132,7 @@ class FittedPaths:
         except Refusal:
             return []
         if len(structure.reactions) == 1:
-            means = structure.means(theta, levels)[0]
-            exponent = means[structure.rows.index(structure.exponent)] if structure.exponent else 1.0
-            log_lives = -means[structure.rows.index(structure.rates[0])] / exponent
+            log_lives = -self._log_speeds_of(structure.means(theta, levels)[0])
         else:
             lives = (
                 PathLives(structure, self.theta).life(theta, Exposure.constant(row), failure, QUICK)

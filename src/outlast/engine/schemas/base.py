@@ -17,6 +17,7 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 from outlast.engine.refusal import suggestion
 
 Model = TypeVar("Model", bound=BaseModel)
+Value = TypeVar("Value")
 
 
 def storable(text: str) -> str:
@@ -40,6 +41,10 @@ def _demote_default(schema: dict[str, Any]) -> None:
 
 USUAL_DEFAULT = Field(json_schema_extra=_demote_default)
 """For a field whose absence can mean another value. Generated clients would send a plain `default`."""
+
+_ADDED = "x-added"
+Added = Annotated[Value, Field(json_schema_extra={_ADDED: True})]
+"""For a field of a record that the records of an earlier release lack, since they are served as written."""
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Positive = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0)]
@@ -73,6 +78,12 @@ class Input(BaseModel):
         raise ValidationError.from_exception_data(cls.__name__, faults)
 
 
+def _require_all_but_added(schema: dict[str, Any]) -> None:
+    added = [name for name, each in schema["properties"].items() if each.pop(_ADDED, False)]
+    if added and "required" in schema:
+        schema["required"] = [name for name in schema["required"] if name not in added]
+
+
 class Output(BaseModel):
     """Something a client reads. NaN and infinity cannot be put into it."""
 
@@ -81,6 +92,7 @@ class Output(BaseModel):
         allow_inf_nan=False,
         use_attribute_docstrings=True,
         json_schema_serialization_defaults_required=True,
+        json_schema_extra=_require_all_but_added,
     )
 
 

@@ -9,6 +9,7 @@ from outlast.engine.schemas.base import (
     USUAL_DEFAULT,
     Condition,
     Count,
+    Flag,
     Input,
     Name,
     NonNegative,
@@ -109,7 +110,31 @@ class AnalysisRequest(Question):
     """Free text, kept with the record."""
 
 
-class Interval(Input):
+class IntervalScope(Input):
+    """What the limits of life allow for."""
+
+    model_uncertainty: Flag | None = None
+    """Whether the limits of life allow for rival models and for misfit. By default, if the model is chosen."""
+
+
+class ScopedRequest(AnalysisRequest):
+    """A request to a method whose limits can allow for a wrong model."""
+
+    interval: Annotated[IntervalScope, USUAL_DEFAULT] = IntervalScope()
+    """What the limits of life allow for."""
+
+    @property
+    def chooses_model(self) -> bool:
+        return False
+
+    def with_default_scope(self) -> Self:
+        if self.interval.model_uncertainty is not None:
+            return self
+        interval = self.interval.model_copy(update={"model_uncertainty": self.chooses_model})
+        return self.model_copy(update={"interval": interval})
+
+
+class Interval(IntervalScope):
     """How intervals are made."""
 
     kind: IntervalKind = "studentized"
@@ -122,7 +147,7 @@ class Interval(Input):
         return 0 if self.kind in ("wald", "none") else self.replicates
 
 
-class IntervalRequest(AnalysisRequest):
+class IntervalRequest(ScopedRequest):
     """A request to a method whose kind of interval can be chosen."""
 
     interval: Annotated[Interval, USUAL_DEFAULT] = Interval()

@@ -6,7 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from outlast.engine.experiment.definition import Definition
-from outlast.engine.schemas.base import Output
+from outlast.engine.schemas.base import Added, Output
 from outlast.engine.schemas.requests import IntervalKind
 
 TableCell = str | float | int | None
@@ -128,6 +128,8 @@ class IntervalSummary(Output):
     """The number of bootstrap replicates or posterior draws."""
     failed: int = 0
     """The number of replicates whose refit failed."""
+    model_uncertainty: Added[bool] = False
+    """Whether the limits of life allow for misfit, and for the rivals of a model that was chosen."""
 
 
 class SignificanceTest(Output):

@@ -7,7 +7,7 @@ from pydantic import model_validator
 from outlast.engine.dispatch import Dispatcher
 from outlast.engine.methods import METHODS
 from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.requests import AnalysisRequest, Interval, IntervalRequest
+from outlast.engine.schemas.requests import AnalysisRequest, Interval, ScopedRequest
 
 MAX_CANDIDATES = 20
 
@@ -54,10 +54,11 @@ def inherited(candidate: AnalysisRequest, study: StudyRequest) -> AnalysisReques
     }
     if (
         study.interval
-        and isinstance(candidate, IntervalRequest)
+        and isinstance(candidate, ScopedRequest)
         and "interval" not in candidate.model_fields_set
     ):
-        update["interval"] = study.interval
+        fields = {name: getattr(study.interval, name) for name in type(candidate.interval).model_fields}
+        update["interval"] = candidate.interval.model_copy(update=fields)
     return whole.model_copy(update=update)
 
 

@@ -26,7 +26,8 @@ def sharing_groups(candidates: list[AnalysisRequest]) -> list[list[int]]:
     """The positions of candidates that can share a fit and its refits; the one with the most refits first."""
     groups: dict[str, list[int]] = {}
     for position, candidate in sorted(enumerate(candidates), key=lambda pair: -refits_of(pair[1])):
-        key = candidate.model_dump_json(exclude={"interval", "confidence", "note", "seed"})
+        shared = {"interval": {"kind", "replicates"}, "confidence": True, "note": True, "seed": True}
+        key = candidate.model_dump_json(exclude=cast(Any, shared))
         groups.setdefault(key, []).append(position)
     return list(groups.values())
 
@@ -57,5 +58,6 @@ def run_group(
 def _bounds(fit: Fit[Any], group: list[AnalysisRequest], target: Target) -> list[Bounds]:
     if isinstance(fit, LikelihoodFit):
         wanted = [(cast(IntervalRequest, each).interval, each.confidence) for each in group]
-        return fit.life_bounds_by_interval(target, wanted)
+        found = zip(fit.life_bounds_by_interval(target, wanted), group, strict=True)
+        return [fit.widened(own, target, each.confidence) for own, each in found]
     return [fit.life_bounds(target, each.confidence) for each in group]

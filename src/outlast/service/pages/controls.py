@@ -26,6 +26,8 @@ _KINDS: dict[str, ControlKind] = {
     "integer": "integer",
     "boolean": "tick",
 }
+_YES_OR_NO = {"yes": "yes", "no": "no"}
+"""The choices for a flag whose default is neither."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Control:
             return bool(text) if text or self.initial else None
         if not text:
             return None
+        if self.choices == _YES_OR_NO:
+            return {"yes": True, "no": False}.get(text, text)
         if self.kind == "choices":
             return [each for each in form.getlist(self.name) if each in self.choices]
         if self.kind == "lines":
@@ -116,6 +120,8 @@ def controls_of(model: type[BaseModel], prefix: str = "") -> list[Control]:
         if kind and "const" not in each:
             default = each.get("default", each.get("x-default"))
             choices = {str(value): str(value).replace("_", " ") for value in each.get("enum", [])}
+            if kind == "tick" and {"type": "null"} in each.get("anyOf", []):
+                kind, choices = "choice", _YES_OR_NO
             label, help_text = capitalised(name.replace("_", " ")), each.get("description", "")
             initial = str(default) if default else ""
             controls.append(Control((name,), label, kind, help_text, choices, initial, required, prefix))

@@ -107,4 +107,4 @@ def test_every_chart_and_section_is_there():
     assert all(build().panels for build in charts.values())
     assert pinned("gamma").charts()["reliability"]().panels
     sections = analysis.result().sections(OVEN)
-    assert [len(each.table.rows) for each in sections[1:]] == [3, 1, 1]
+    assert [len(each.table.rows) for each in sections[1:]] == [4, 3, 1, 1]

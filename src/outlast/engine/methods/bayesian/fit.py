@@ -1,7 +1,7 @@
 """The `bayesian` method."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -12,9 +12,12 @@ from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import required_failure
 from outlast.engine.inference import intervals
 from outlast.engine.inference.fit import Description
+from outlast.engine.inference.hindcast_report import HindcastDetails, skipped_hindcasts
+from outlast.engine.inference.hindcasts import Forecaster
 from outlast.engine.inference.intervals import Bounds
 from outlast.engine.inference.life import Target
 from outlast.engine.methods.bayesian import validation
+from outlast.engine.methods.bayesian.by_likelihood import is_whole, pilot_paths, with_priors
 from outlast.engine.methods.bayesian.diagnostics import charts, convergence, predictive, sensitivity
 from outlast.engine.methods.bayesian.diagnostics.warnings import (
     likelihood_findings,
@@ -39,15 +42,19 @@ from outlast.engine.methods.bayesian.schemas import (
 )
 from outlast.engine.numerics import arrays
 from outlast.engine.numerics.pulse import Pulse, no_pulse
-from outlast.engine.paths.diagnostics.warnings import PathChecks, model_warnings, quadrature_warnings
+from outlast.engine.paths.diagnostics.forecast import PathForecaster
+from outlast.engine.paths.diagnostics.warnings import PathChecks, quadrature_warnings
 from outlast.engine.paths.estimation.estimators import estimate, without_data
 from outlast.engine.paths.estimation.problem import PathProblem
-from outlast.engine.paths.estimation.selection import TriedModel
+from outlast.engine.paths.estimation.selection import Choice, TriedModel
 from outlast.engine.paths.fit import PathFit, problem_of, restored_choice
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.life.distribution import PathLives, on_inspections
 from outlast.engine.paths.life.population import HORIZON
 from outlast.engine.paths.model.scales import check_readings
+from outlast.engine.paths.model.validation import aged_stress
+from outlast.engine.paths.rivals.members import Member, members_of
+from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import Question
 from outlast.engine.schemas.results import (
@@ -62,6 +69,7 @@ from outlast.engine.stress.profiles import exposures_of
 
 _PREPARATION_PURPOSE, _CHECK_PURPOSE = 3, 4
 _STATED = TypeAdapter(list[tuple[dict[str, Prior], Factors]])
+_NEEDS_PRIORS = "Hindcasts are fitted by likelihood, and this model cannot be fitted without its priors."
 _NOT_CONVERGED = "The chains have not converged, so do not rely on these figures."
 
 
@@ -91,11 +99,12 @@ class BayesianFit(PathFit[BayesianRequest]):
         problem: PathProblem,
         tried: list[TriedModel],
         variants: list[Variant],
+        members: list[Member],
     ) -> None:
         super().__init__(data, request)
         self.problem, self.structure, self.tried, self.variants = problem, problem.structure, tried, variants
         self.paths = _centre(data, problem, variants[0].prepared if variants else None)
-        self.theta = self.paths.theta
+        self.theta, self.members = self.paths.theta, members
         self.lives = PathLives(self.structure, self.theta)
 
     @classmethod
@@ -104,12 +113,13 @@ class BayesianFit(PathFit[BayesianRequest]):
 
     @classmethod
     def start(cls, data: Dataset, request: BayesianRequest, context: Context) -> Self:
-        failure, model, tried = required_failure(request.failure), request.model, []
+        failure, model, tried, members = required_failure(request.failure), request.model, [], []
         if model.path == "auto":
             chooser = PilotFit(data, model, request.priors, failure)
             check = partial(validation.check_structure, data, request)
             choice = chooser.choose(check, exposures_of(data.definition, request)[0], context.pulse)
             model, tried = chooser.whole(choice.problem.structure).model, choice.tried
+            members = members_of(choice)
         problem = problem_of(data, request, model)
         check_readings(data.readings, problem.structure.scale)
         variants = []
@@ -120,7 +130,7 @@ class BayesianFit(PathFit[BayesianRequest]):
             rng = arrays.stream(request.seed or 0, index, _PREPARATION_PURPOSE)
             prepared = prepare(Space(problem, priors, given, factors), pilot, rng, context.pulse)
             variants.append(Variant(priors, factors, prepared))
-        return cls(data, request, problem, tried, variants)
+        return cls(data, request, problem, tried, variants, members)
 
     def save(self) -> arrays.Bundle:
         stated = _STATED.dump_json([(each.priors, each.factors) for each in self.variants]).decode()
@@ -131,12 +141,12 @@ class BayesianFit(PathFit[BayesianRequest]):
 
     @classmethod
     def restore(cls, data: Dataset, request: BayesianRequest, saved: arrays.Bundle, context: Context) -> Self:
-        problem, tried = restored_choice(data, request, saved)
+        problem, tried, members = restored_choice(data, request, saved)
         variants = [
             Variant(*stated, arrays.from_bundle(Preparation, arrays.unnest(str(index), saved)))
             for index, stated in enumerate(_STATED.validate_json(str(saved["priors"])))
         ]
-        return cls(data, request, problem, tried, variants)
+        return cls(data, request, problem, tried, variants, members).with_misfit(saved)
 
     @property
     def units(self) -> int:
@@ -165,12 +175,44 @@ class BayesianFit(PathFit[BayesianRequest]):
 
     @property
     def label(self) -> str:
-        return f"a Bayesian {'hierarchical' if self.structure.random else 'pooled'} {self.paths.words}"
+        return (
+            f"a Bayesian {'hierarchical' if self.structure.random else 'pooled'} {self.structure.model.words}"
+        )
 
-    def life_bounds(self, target: Target, confidence: float) -> Bounds:
+    def model_bounds(self, target: Target, confidence: float) -> Bounds:
         if not self.variants:
             return Bounds.absent(self.true_figures(target))
         return on_inspections(intervals.equal_tailed(self.posterior.figures(target), confidence), target)
+
+    def member_bounds(self, own: Bounds, target: Target, confidence: float) -> list[tuple[float, Bounds]]:
+        leader = self.members[0].wald_bounds(target, confidence) if self.members else own
+        return self.by_members(
+            own, lambda rival: with_priors(rival.wald_bounds(target, confidence), leader, own)
+        )
+
+    def log_shift(self, exposure: Exposure) -> float:
+        target = Target(exposure, self.request.failure, (0.5,))
+        shift = float(self.true_figures(target)[0]) - float(self.members[0].lives.rough_figures(target)[0][0])
+        return shift if np.isfinite(shift) else 0.0
+
+    @cached_property
+    def _pilot(self) -> Choice | Refusal:
+        failure = required_failure(self.request.failure)
+        given = {name: self.variants[0].priors[name] for name in validation.prior_sets(self.request)[0]}
+        return PilotFit(self.data, self.structure.model, given, failure).fit(no_pulse)
+
+    def forecaster(self) -> Forecaster | None:
+        paths = pilot_paths(self.data, self.structure, self._pilot)
+        several_cells = len(np.unique(aged_stress(self.data), axis=0)) > 1
+        if paths is None or (several_cells and not is_whole(paths, self.structure)):
+            return None
+        return PathForecaster(paths, required_failure(self.request.failure))
+
+    def hindcast_details(self) -> HindcastDetails:
+        details = super().hindcast_details()
+        if details.hindcasts or not self.variants:
+            return details
+        return details.model_copy(update={"hindcasts": skipped_hindcasts(_NEEDS_PRIORS)})
 
     def parameter_table(self) -> dict[str, Parameter]:
         return self.posterior.parameter_table(self.request.confidence)
@@ -204,7 +246,7 @@ class BayesianFit(PathFit[BayesianRequest]):
         checks, predicted, warnings, priors, order = PathChecks(), [], [], {}, 1
         if self.variants:
             space, prepared = self._space(), self.variants[0].prepared
-            checks, found = likelihood_findings(self.data, space, required_failure(self.request.failure))
+            checks, found = likelihood_findings(self.data, space, self._pilot)
             predicted = predictive.predictive_checks(self.problem, *self._replicates())
             warnings = [
                 *sampling_warnings(fault, self.request.sampler, alternatives),
@@ -239,12 +281,14 @@ class BayesianFit(PathFit[BayesianRequest]):
             max_r_hat=arrays.finite(r_hat),
             min_ess=arrays.finite(ess),
         )
-        warnings += model_warnings(self.paths, self.tried)
+        warnings += self.path_warnings(details.rivals, details)
         return Description(statistics, details, warnings, _NOT_CONVERGED if fault else None)
 
     def _alternative(self, index: int) -> Alternative:
         request, chains = self.request, self.request.sampler.chains
-        other = type(self)(self.data, request, self.problem, self.tried, [self.variants[index]])
+        other = type(self)(
+            self.data, request, self.problem, self.tried, [self.variants[index]], self.members
+        ).with_misfit(self.saved_misfit())
         other.draws = {name: rows[index * chains : (index + 1) * chains] for name, rows in self.draws.items()}
         targets = [
             Target(exposure, request.failure, tuple(request.quantiles or [0.5]))

@@ -51,8 +51,7 @@ class PilotFit:
 
     def whole(self, simple: Structure) -> Structure:
         """The requested model with the path, scale and random effects of a pilot."""
-        chosen = {name: getattr(simple.model, name) for name in ("path", "response_scale", "random")}
-        return Structure(simple.definition, self.model.model_copy(update=chosen), simple.sign)
+        return Structure(simple.definition, self.model.with_choice_of(simple.model), simple.sign)
 
     def choose(self, check: Callable[[Structure], None], exposure: Exposure, pulse: Pulse) -> Choice:
         bounded, objection = (

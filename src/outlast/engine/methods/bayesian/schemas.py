@@ -5,17 +5,18 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from outlast.engine.experiment.definition import Definition
+from outlast.engine.inference.hindcast_report import HindcastDetails
 from outlast.engine.methods.bayesian.priors.families import Prior, prior_words
 from outlast.engine.paths.diagnostics.report import path_sections
 from outlast.engine.paths.diagnostics.warnings import PathChecks
 from outlast.engine.paths.estimation.selection import TriedModel
 from outlast.engine.paths.fitted import SpecimenPath
 from outlast.engine.paths.model.request import PathModel
+from outlast.engine.paths.rivals.report import RivalDetails
 from outlast.engine.schemas.base import WHOLE, Input, Output
-from outlast.engine.schemas.requests import AnalysisRequest
+from outlast.engine.schemas.requests import ScopedRequest
 from outlast.engine.schemas.results import (
     Details,
-    Estimate,
     LifeEstimate,
     Parameter,
     Result,
@@ -24,7 +25,7 @@ from outlast.engine.schemas.results import (
     TableCell,
 )
 from outlast.engine.stress.acceleration import CellFactor, ParameterName
-from outlast.engine.wording import number, place_words, quantile_words
+from outlast.engine.wording import estimate_words, place_words, quantile_words
 
 PriorSet = Annotated[dict[ParameterName, Prior], Field(max_length=100)]
 Subject = Literal["parameter", "middle_of_test", "magnitude", "share_of_mean"]
@@ -47,7 +48,7 @@ class Sampler(Input):
     """The most steps that a chain takes for each draw that it keeps."""
 
 
-class BayesianRequest(AnalysisRequest):
+class BayesianRequest(ScopedRequest):
     """Fit a degradation path with priors: for few specimens, few chambers, or a known activation energy."""
 
     method: Literal["bayesian"] = "bayesian"
@@ -62,6 +63,10 @@ class BayesianRequest(AnalysisRequest):
         default_factory=list, max_length=8
     )
     """Changes to `priors`. The analysis is repeated with each, to show how far the result depends on them."""
+
+    @property
+    def chooses_model(self) -> bool:
+        return self.model.path == "auto"
 
 
 class StatedPrior(Output):
@@ -123,7 +128,7 @@ class Alternative(Output):
     """Whether its chains converged."""
 
 
-class BayesianDetails(PathChecks, Details):
+class BayesianDetails(PathChecks, RivalDetails, HindcastDetails, Details):
     """The model and its priors, how the chains ran, and the checks. The tests are the likelihood's."""
 
     model: PathModel
@@ -151,9 +156,10 @@ class BayesianDetails(PathChecks, Details):
 
     def sections(self, definition: Definition) -> list[Section]:
         shared = path_sections(definition, self.model, self.tried, self, self.acceleration_factors)
+        doubts = self.rival_sections(definition) + self.hindcast_sections(definition)
         if not self.priors:
             return shared
-        return [shared[0], self._priors(), self._convergence(), self._predictive(), *shared[1:]]
+        return [*doubts, shared[0], self._priors(), self._convergence(), self._predictive(), *shared[1:]]
 
     def _priors(self) -> Section:
         rows: list[list[TableCell]] = [
@@ -203,7 +209,8 @@ class BayesianResult(Result):
     def sections(self, definition: Definition) -> list[Section]:
         sections = self.details.sections(definition)
         if self.details.alternatives:
-            sections.insert(2, self._sensitivity(definition))
+            after_priors = 1 + [each.title for each in sections].index("Priors")
+            sections.insert(after_priors, self._sensitivity(definition))
         return sections
 
     def _sensitivity(self, definition: Definition) -> Section:
@@ -212,13 +219,13 @@ class BayesianResult(Result):
         rows: list[list[TableCell]] = [
             [
                 f"{quantile_words(quantile.p)} {place_words(life, definition)} ({definition.time_unit})",
-                *(_with_interval(each.life[place].quantiles[column]) for each in results),
+                *(estimate_words(each.life[place].quantiles[column]) for each in results),
             ]
             for place, life in enumerate(self.life)
             for column, quantile in enumerate(life.quantiles)
         ]
         rows += [
-            [name, *(_with_interval(each.parameters[name]) for each in results)]
+            [name, *(estimate_words(each.parameters[name]) for each in results)]
             for name, parameter in self.parameters.items()
             if not parameter.fixed
         ]
@@ -230,10 +237,3 @@ class BayesianResult(Result):
         ]
         others = [f"Alternative {index + 1}" for index in range(len(alternatives))]
         return Section("Other priors", paragraphs, Table(["Figure", "These priors", *others], rows))
-
-
-def _with_interval(figure: Estimate | Parameter) -> str:
-    estimate, lower, upper = (
-        "∞" if each is None else number(each) for each in (figure.estimate, figure.lower, figure.upper)
-    )
-    return f"{estimate} ({lower} to {upper})"

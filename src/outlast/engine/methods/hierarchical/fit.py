@@ -10,6 +10,7 @@ from outlast.engine.analysis import Context
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import required_failure
 from outlast.engine.inference.fit import Description
+from outlast.engine.inference.hindcasts import Forecaster
 from outlast.engine.inference.information_criteria import Evidence, digest, fit_statistics
 from outlast.engine.inference.intervals import Bounds
 from outlast.engine.inference.life import Target
@@ -25,8 +26,9 @@ from outlast.engine.methods.hierarchical.warnings import estimate_warnings
 from outlast.engine.numerics.arrays import Bundle, Floats, from_bundle, to_bundle
 from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.paths.diagnostics.failed_at_start import failed_at_start
+from outlast.engine.paths.diagnostics.forecast import PathForecaster
 from outlast.engine.paths.diagnostics.trend import check_trend
-from outlast.engine.paths.diagnostics.warnings import PathChecks, check_fit, check_warnings, model_warnings
+from outlast.engine.paths.diagnostics.warnings import PathChecks, check_fit, check_warnings
 from outlast.engine.paths.estimation import estimators
 from outlast.engine.paths.estimation.estimators import Solution
 from outlast.engine.paths.estimation.problem import PathProblem
@@ -37,6 +39,7 @@ from outlast.engine.paths.life.distribution import PathLives, on_inspections
 from outlast.engine.paths.model.scales import check_readings, log_jacobian
 from outlast.engine.paths.model.structure import Structure
 from outlast.engine.paths.model.validation import check_extrapolation, check_variances, with_shared_defaults
+from outlast.engine.paths.rivals.members import Member, members_of
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Interval
 from outlast.engine.stress.profiles import exposures_of
@@ -47,11 +50,14 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
     result_type = HierarchicalResult
     title = "Degradation paths"
 
-    def __init__(self, data: Dataset, request: HierarchicalRequest, choice: Choice) -> None:
+    def __init__(
+        self, data: Dataset, request: HierarchicalRequest, choice: Choice, members: list[Member] | None = None
+    ) -> None:
         solution = choice.solution
         super().__init__(data, request, solution.theta, solution.covariance_factor)
         self.solution = solution
         self.tried = choice.tried
+        self.members = members_of(choice) if members is None else members
         self.problem = choice.problem
         self.structure = choice.problem.structure
         self.paths = FittedPaths(data, choice.problem, solution.theta, solution.effects, solution.shifts)
@@ -88,35 +94,29 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
         objection = partial(failed_at_start, exposure, required_failure(request.failure))
         # The linearised likelihood is good enough to choose by, unless it cannot use the readings.
         best = choose(data, _candidates(data, request), bounded, objection, pulse)
-
-        def fitted(choice: Choice) -> Self:
-            if exact and not bounded:
-                solution = estimators.estimate(choice.problem, exact, pulse, choice.solution.theta)
-                choice = replace(choice, solution=solution)
-            return cls(data, request, choice)
-
         reasons: list[str] = []
         for position in range(len(best.contenders)):
             try:
-                fit = fitted(best.led_by(position, reasons))
+                fit = cls(data, request, _by_estimator(best.led_by(position, reasons), exact, pulse))
                 if not fit.bootstrap_fails(pulse):
                     return fit
                 reasons.append("Too many of its bootstrap refits fail.")
             except Refusal as refusal:
                 reasons.append(refusal.detail)
-        return fitted(best)
+        return cls(data, request, _by_estimator(best, exact, pulse))
 
     def save(self) -> Bundle:
         return to_bundle(self.solution) | self.saved_choice()
 
     @classmethod
     def restore(cls, data: Dataset, request: HierarchicalRequest, saved: Bundle, context: Context) -> Self:
-        problem, tried = restored_choice(data, request, saved)
-        return cls(data, request, Choice(problem, from_bundle(Solution, saved), tried))
+        problem, tried, members = restored_choice(data, request, saved)
+        choice = Choice(problem, from_bundle(Solution, saved), tried)
+        return cls(data, request, choice, members).with_misfit(saved)
 
     @property
     def label(self) -> str:
-        return f"a {'hierarchical' if self.structure.random else 'pooled'} {self.paths.words}"
+        return f"a {'hierarchical' if self.structure.random else 'pooled'} {self.structure.model.words}"
 
     @property
     def parameter_kinds(self) -> dict[str, ParameterKind]:
@@ -153,6 +153,9 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
         observations = digest("readings", readings.time, readings.value)
         return Evidence(observations, log_likelihood, self.theta.size, len(readings.specimens))
 
+    def forecaster(self) -> Forecaster:
+        return PathForecaster(self.paths, required_failure(self.request.failure))
+
     @cached_property
     def checks(self) -> PathChecks:
         if not self.theta.size:
@@ -167,12 +170,19 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
         warnings = [
             *estimate_warnings(self.problem, self.solution),
             *check_warnings(self.checks),
-            *model_warnings(self.paths, self.tried),
+            *self.path_warnings(details.rivals, details),
         ]
         statistics = fit_statistics(
             self.solution.log_likelihood, self.theta.size, len(readings.specimens), len(readings)
         )
         return Description(statistics, details, warnings)
+
+
+def _by_estimator(choice: Choice, exact: bool, pulse: Pulse) -> Choice:
+    """With bounded readings the choice was by the exact likelihood already."""
+    if not exact or choice.problem.readings.status.any():
+        return choice
+    return replace(choice, solution=estimators.estimate(choice.problem, exact, pulse, choice.solution.theta))
 
 
 def _candidates(data: Dataset, request: HierarchicalRequest) -> list[list[Structure]]:

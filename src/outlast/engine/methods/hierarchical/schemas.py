@@ -3,11 +3,13 @@
 from typing import Annotated, Literal
 
 from outlast.engine.experiment.definition import Definition
+from outlast.engine.inference.hindcast_report import HindcastDetails
 from outlast.engine.paths.diagnostics.report import path_sections
 from outlast.engine.paths.diagnostics.warnings import PathChecks
 from outlast.engine.paths.estimation.selection import TriedModel
 from outlast.engine.paths.fitted import SpecimenPath
 from outlast.engine.paths.model.request import PathModel
+from outlast.engine.paths.rivals.report import RivalDetails
 from outlast.engine.schemas.base import USUAL_DEFAULT
 from outlast.engine.schemas.requests import IntervalRequest
 from outlast.engine.schemas.results import Details, Result, Section
@@ -24,8 +26,12 @@ class HierarchicalRequest(IntervalRequest):
     estimator: Annotated[Literal["lindstrom_bates", "maximum_likelihood"], USUAL_DEFAULT] = "lindstrom_bates"
     """The linearised likelihood, which is the default, or the exact one, which is for bounded readings."""
 
+    @property
+    def chooses_model(self) -> bool:
+        return self.model.path == "auto"
 
-class HierarchicalDetails(PathChecks, Details):
+
+class HierarchicalDetails(PathChecks, RivalDetails, HindcastDetails, Details):
     """The model as it was fitted, its checks, and each specimen's own path."""
 
     model: PathModel
@@ -40,7 +46,8 @@ class HierarchicalDetails(PathChecks, Details):
     """Each specimen's own parameters."""
 
     def sections(self, definition: Definition) -> list[Section]:
-        return path_sections(definition, self.model, self.tried, self, self.acceleration_factors)
+        doubts = self.rival_sections(definition) + self.hindcast_sections(definition)
+        return doubts + path_sections(definition, self.model, self.tried, self, self.acceleration_factors)
 
 
 class HierarchicalResult(Result):

@@ -91,6 +91,11 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         title = self.regression.distribution.title
         return f"{'an' if title[0] == 'e' else 'a'} {title} life {'test' if self.theta.size else 'model'}"
 
+    def tested_cells(self) -> tuple[Floats, Floats]:
+        if self.request.source != "lifetimes":
+            return super().tested_cells()
+        return self.lifetimes.cells.stress, self.lifetimes.cell_ends
+
     @property
     def parameter_kinds(self) -> dict[str, ParameterKind]:
         return self.regression.kinds

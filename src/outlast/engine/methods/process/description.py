@@ -5,6 +5,7 @@ import numpy as np
 from outlast.engine.experiment.data import Dataset, Readings
 from outlast.engine.experiment.definition import required_failure
 from outlast.engine.inference.fit import Description
+from outlast.engine.inference.hindcast_report import HindcastDetails, hindcast_warnings
 from outlast.engine.inference.stress_relation import relation_warnings
 from outlast.engine.inference.warnings import few_specimens
 from outlast.engine.methods.process.details import ProcessDetails
@@ -18,7 +19,12 @@ from outlast.engine.schemas.results import FitStatistics, Table
 
 
 def describe(
-    fitted: Fitted, data: Dataset, request: ProcessRequest, likelihood: Likelihood, statistics: FitStatistics
+    fitted: Fitted,
+    data: Dataset,
+    request: ProcessRequest,
+    likelihood: Likelihood,
+    statistics: FitStatistics,
+    hindcasts: HindcastDetails,
 ) -> Description:
     frame, steps, failure = fitted.frame, likelihood.steps, required_failure(request.failure)
     found, check, relation, tested = [], None, None, None
@@ -35,6 +41,7 @@ def describe(
             *warnings.start_warnings(fitted, steps, failure, is_assumed),
             *(tested.warnings() if tested else []),
             *warnings.variance_misfit(check, fitted),
+            *hindcast_warnings(hindcasts, data.definition),
             *warnings.boundary_warnings(fitted),
             *(few_specimens(statistics.specimens) if fitted.theta.size else []),
         ]
@@ -50,6 +57,7 @@ def describe(
         autocorrelation_test=tested.autocorrelation_test if tested else None,
         outlying_specimens=tested.outlying_specimens if tested else [],
         variance_check=check,
+        **dict(hindcasts),
     )
     return Description(statistics, details, found)
 

@@ -1,6 +1,7 @@
 """What a `process` record holds beyond the shared fields."""
 
 from outlast.engine.experiment.definition import Definition
+from outlast.engine.inference.hindcast_report import HindcastDetails
 from outlast.engine.methods.process.model.request import ProcessName
 from outlast.engine.schemas.base import Output
 from outlast.engine.schemas.results import Details, Result, Section, SignificanceTest, Table, TableCell
@@ -54,7 +55,7 @@ class VarianceCheck(Output):
     """The probability of one as far from 0 if they do."""
 
 
-class ProcessDetails(Details):
+class ProcessDetails(HindcastDetails, Details):
     """What belongs to a stochastic process."""
 
     process: ProcessName
@@ -92,7 +93,7 @@ class ProcessDetails(Details):
                 f"correlation with the mean change is {number(check.correlation, 2)} "
                 f"(p = {check.p_value:.2g})."
             )
-        sections = [Section("The process", paragraphs)]
+        sections = [Section("The process", paragraphs), *self.hindcast_sections(definition)]
         if self.acceleration_factors and definition.stresses:
             table = factor_table(definition, self.acceleration_factors, "Acceleration factor")
             words = "Life at the use condition over life in each test cell."

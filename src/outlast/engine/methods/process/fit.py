@@ -12,6 +12,7 @@ from outlast.engine.charts.diagnostics import qq_chart
 from outlast.engine.experiment.data import Dataset, Readings
 from outlast.engine.experiment.definition import Definition, Failure, required_failure
 from outlast.engine.inference.fit import Description
+from outlast.engine.inference.hindcasts import Forecaster
 from outlast.engine.inference.information_criteria import Evidence, digest, fit_statistics
 from outlast.engine.inference.life import Life, Target
 from outlast.engine.inference.likelihood_fit import LikelihoodFit
@@ -21,6 +22,7 @@ from outlast.engine.methods.process import validation
 from outlast.engine.methods.process.description import describe, residuals_table
 from outlast.engine.methods.process.details import ProcessResult
 from outlast.engine.methods.process.diagnostics import charts
+from outlast.engine.methods.process.diagnostics.forecast import ProcessForecaster
 from outlast.engine.methods.process.diagnostics.observed_life import observed_medians
 from outlast.engine.methods.process.estimation.dispersion import DispersionProfile
 from outlast.engine.methods.process.estimation.likelihood import Likelihood
@@ -94,14 +96,14 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
         return fit
 
     def save(self) -> Bundle:
-        return {**super().save(), **nest("layout", to_bundle(self.fitted.layout))}
+        return {**super().save(), **nest("layout", to_bundle(self.fitted.layout)), **self.saved_misfit()}
 
     @classmethod
     def restore(cls, data: Dataset, request: ProcessRequest, saved: Bundle, context: Context) -> Self:
         model, layout = request.model, from_bundle(ParameterLayout, unnest("layout", saved))
         predictor, frame = Predictor.of(data.definition, model), _frame(data, request)
         fitted = Fitted(PROCESSES[model.process], predictor, frame, layout, saved["theta"])
-        return cls(data, request, fitted, saved["root"])
+        return cls(data, request, fitted, saved["root"]).with_misfit(saved)
 
     @classmethod
     def warm_up(cls) -> None:
@@ -209,7 +211,9 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
                 thetas, weights = updating.updated(likelihood, thetas, rng)
             return draw_failure_times(self.fitted, thetas, history, steps, rng), weights
 
-        answer = remaining_life(self.data, self.request, request, self.check_question, failure_times)
+        answer = remaining_life(
+            self.data, self.request, request, self.check_question, failure_times, self.widened_failure_times
+        )
         return answer.model_copy(update={"warnings": warnings + answer.warnings})
 
     def _steps_of(self, history: SpecimenHistory) -> Steps:
@@ -232,7 +236,21 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
         # The likelihood is given the readings at time 0, so their mean is no parameter of it.
         size = len(self.fitted.layout) if np.isfinite(self._log_likelihood) else self.theta.size
         statistics = fit_statistics(self._log_likelihood, size, len(readings.specimens), len(readings))
-        return describe(self.fitted, self.data, self.request, self.likelihood, statistics)
+        return describe(
+            self.fitted, self.data, self.request, self.likelihood, statistics, self.hindcast_details()
+        )
+
+    def forecaster(self) -> Forecaster | None:
+        def refit(part: Dataset) -> tuple[Fitted, Floats]:
+            fit = self.start(part, self.request, Context())
+            return fit.fitted, fit.covariance_factor
+
+        return (
+            ProcessForecaster(self.fitted, self.data, self.steps, refit) if len(self.steps.timeline) else None
+        )
+
+    def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
+        return np.array([self.fitted.log_speed(each) for each in exposures])
 
     def charts(self) -> Charts:
         if not len(self.steps.timeline):

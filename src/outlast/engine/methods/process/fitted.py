@@ -16,6 +16,7 @@ from outlast.engine.methods.process.model.parameters import (
     EXPONENT,
     KAPPA,
     LOG_DISPERSION,
+    LOG_ERROR,
     LOG_RATE,
     ParameterLayout,
 )
@@ -61,6 +62,13 @@ class Fitted:
         """ln r^(1/γ), as rows of `full` × rows of `stress`."""
         log_rates = full[:, LOG_RATE, None] + full[:, LOG_RATE + 1 :] @ self.predictor.columns(stress).T
         return np.asarray((log_rates + self.predictor.offset(stress)) / full[:, EXPONENT, None])
+
+    def log_speed(self, exposure: Exposure) -> float:
+        return float(self._core(self.theta[None, :], exposure)[0][0, -1])
+
+    @property
+    def error_sd(self) -> float:
+        return float(np.exp(self.full[LOG_ERROR]))
 
     def mean_path(self, levels: Floats, times: Floats) -> Floats:
         speed = np.exp(self.log_speeds(self.full[None, :], levels[None, :])[0, 0])

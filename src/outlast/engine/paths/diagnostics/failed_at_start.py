@@ -13,7 +13,8 @@ from outlast.engine.stress.exposure import Exposure
 from outlast.engine.wording import number
 
 _EARLIEST_QUANTILE = 0.01
-_EXCESS = 10.0
+_FAR = 0.0025
+"""The share past the threshold below which first readings are far from it: 2.8 standard deviations."""
 _INSTANT = 1e-6
 """As a share of the time of the first reading after ageing."""
 
@@ -21,7 +22,7 @@ _INSTANT = 1e-6
 def failed_at_start(
     exposure: Exposure, failure: Failure, problem: PathProblem, solution: Solution
 ) -> str | None:
-    """The fault in words, if the model's B1 life is 0 and the first readings make that ten times too many."""
+    """The fault in words, if the model's B1 life is 0 although the first readings are far from the threshold."""
     readings, theta = problem.readings, solution.theta
     # A threshold that varies, or reading error at an inspection, may rightly fail a new specimen.
     plain = failure.model_copy(update={"sd": None, "inspection_interval": None})
@@ -30,7 +31,7 @@ def failed_at_start(
     share = float(special.ndtr(life.scores(np.array([_INSTANT * aged.min() if aged.size else 0.0]))[0, 0]))
     if share < _EARLIEST_QUANTILE:
         return None
-    if not any(_EXCESS * _share_past(each, failure) < share for each in _first_readings(readings)):
+    if not any(_share_past(each, failure) < _FAR for each in _first_readings(readings)):
         return None
     return (
         f"It has {number(100 * share)}% of specimens failed at the start, "

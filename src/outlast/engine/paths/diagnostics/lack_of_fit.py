@@ -62,7 +62,7 @@ class Linearisation:
         q = len(structure.random)
         self.loadings = structure.variances(paths.theta[None, :]).factor[0].T @ self.slopes[:q]
 
-    def _by_specimen(self, first: Floats, second: Floats) -> Floats:
+    def by_specimen(self, first: Floats, second: Floats) -> Floats:
         """Specimens × rows of `first` × rows of `second`."""
         sums = np.empty((len(self.starts), len(first), len(second)))
         for index, row in enumerate(first):
@@ -111,15 +111,15 @@ class Linearisation:
         """The rows' products beside what each specimen's own effects explain, and the readings left over."""
         slopes = self.slopes[: len(self.loadings)]
         slopes = slopes / np.sqrt(np.add.reduceat(slopes**2, self.starts, axis=1) + 1e-300)[:, self.owner]
-        sizes, directions = np.linalg.eigh(self._by_specimen(slopes, slopes))
+        sizes, directions = np.linalg.eigh(self.by_specimen(slopes, slopes))
         kept = sizes > _NEGLIGIBLE
-        shared = directions.transpose(0, 2, 1) @ self._by_specimen(slopes, columns)
+        shared = directions.transpose(0, 2, 1) @ self.by_specimen(slopes, columns)
         explained = shared[kept] / np.sqrt(sizes[kept])[:, None]
         return columns @ columns.T - explained.T @ explained, len(self.owner) - int(kept.sum())
 
     def specimen_p_values(self) -> Floats:
         """For each specimen, the chance of effects, or of readings as a whole, as far out as its own."""
-        u = self._by_specimen(self.loadings, self.residuals[None, :])[:, :, 0]
+        u = self.by_specimen(self.loadings, self.residuals[None, :])[:, :, 0]
         effects = (u**2).sum(axis=1)
         whole = effects + np.add.reduceat(self.residuals**2, self.starts)
         counts = np.maximum(np.add.reduceat(self.exact.astype(np.int64), self.starts), 1)

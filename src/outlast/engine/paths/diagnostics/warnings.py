@@ -5,7 +5,6 @@ import numpy as np
 from outlast.engine.inference.stress_relation import energy_warnings, relation_warnings, untestable_warnings
 from outlast.engine.inference.warnings import SIGNIFICANCE, few_specimens
 from outlast.engine.paths.diagnostics.lack_of_fit import Linearisation, autocorrelation_test, free_cells_test
-from outlast.engine.paths.estimation.selection import TriedModel
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.model.validation import aged_stress
 from outlast.engine.schemas.base import Output
@@ -71,11 +70,11 @@ def check_warnings(checks: PathChecks) -> list[ResultWarning]:
     return warnings
 
 
-def model_warnings(paths: FittedPaths, tried: list[TriedModel]) -> list[ResultWarning]:
+def model_warnings(paths: FittedPaths) -> list[ResultWarning]:
     """The warnings that need no test."""
     structure, data = paths.structure, paths.data
     values = structure.named(paths.theta)
-    warnings = _choice_warnings(tried)
+    warnings = []
     cells = len(np.unique(aged_stress(data), axis=0))
     for reaction in structure.reactions:
         names = {term: f"{reaction.coefficients}.{term}" for term in structure.predictor.terms}
@@ -94,29 +93,6 @@ def model_warnings(paths: FittedPaths, tried: list[TriedModel]) -> list[ResultWa
     if structure.size:
         warnings += few_specimens(len(data.readings.specimens))
     return list(dict.fromkeys(warnings))
-
-
-def _choice_warnings(tried: list[TriedModel]) -> list[ResultWarning]:
-    if not tried:
-        return []
-    best = tried[0]
-    rivals = [
-        each
-        for each in tried
-        if not each.rejection and (each.path, each.response_scale) != (best.path, best.response_scale)
-    ]
-    runner_up = ""
-    if rivals and rivals[0].bic is not None and best.bic is not None:
-        runner_up = (
-            f" The next shape, `{rivals[0].path}` on the `{rivals[0].response_scale}` scale, is "
-            f"{rivals[0].bic - best.bic:.1f} behind."
-        )
-    message = (
-        f"The `{best.path}` path on the `{best.response_scale}` scale had the lowest BIC of {len(tried)} models, and "
-        f"the intervals leave out that choice.{runner_up} Name the path if the physics gives it, or see with a "
-        "`comparison` how far others move the life."
-    )
-    return [ResultWarning(code="model_chosen_from_data", message=message)]
 
 
 def quadrature_warnings(error: float) -> list[ResultWarning]:

@@ -52,7 +52,7 @@ def estimate(
 ) -> Solution:
     """`near`, if given, holds location parameters that are known to be close, and replaces the search.
 
-    The search is cut short if it finds only deviances above `hopeless`.
+    While the search has found only deviances above `hopeless`, it gives up sooner on slow starts.
     """
     if near is None:
         points = starts.best_fit(problem, problem.values, pulse, hopeless)

@@ -24,7 +24,7 @@ from outlast.engine.schemas.base import Output
 _UNDETERMINED = 5.0
 """The standard error of a logarithm beyond which the data have not determined it."""
 _FAR_BEHIND = 30.0
-"""A model that is this far behind in BIC from its best starts is not tried from the others."""
+"""A model that is this far behind in BIC gets less patience with its further starts."""
 
 Objection = Callable[[PathProblem, Solution], str | None]
 """Why a fitted model should not lead, if there is a reason."""
@@ -116,6 +116,10 @@ def choose(
     """
     search = _Search(data, exact, objection, pulse)
     search.run([[each for each in family if each.random] for family in candidates])
+    if search.saturated:
+        # The likelihood of any other such model is as unbounded, wherever its fit happened to stop.
+        most = _most_free_readings(data.readings)
+        search.entries = [each for each in search.entries if len(each.problem.structure.random) < most]
     if not search.entries or search.best.standing >= _Standing.UNDETERMINED or search.saturated:
         search.run([[each for each in family if not each.random] for family in candidates])
     ranked = sorted(search.entries, key=lambda entry: entry.rank)
@@ -156,7 +160,8 @@ def _random_choices(data: Dataset, model: PathModel, path: str) -> list[list[str
     subsets = [list(subset) for size in range(len(names), 0, -1) for subset in combinations(names, size)]
     # Without a random rate, a random exponent would rest on the arbitrary reference time.
     sound = [each for each in subsets if reactions[0].exponent not in each or reactions[0].rate in each]
-    return [*sound, []]
+    # With one specimen, a pooled path would pass its reading error off as variation between specimens.
+    return [*sound, []] if len(data.readings.specimens) > 1 or not sound else [*sound]
 
 
 class _Standing(IntEnum):

@@ -15,7 +15,9 @@ from outlast.engine.paths.model.structure import means_from
 from outlast.engine.refusal import Refusal
 
 TOLERANCE = 1e-6
-_ROUNDS = 400
+_ROUNDS, _FEW_ROUNDS = 400, 80
+_PROMISING = 0.03
+"""A fall in ln of the error's sd."""
 _HELD_ROUNDS = 40
 _SAME_DEVIANCE = 1e-3
 _LINEARISATION_ERROR = 10.0
@@ -37,7 +39,10 @@ def best_fit(problem: PathProblem, values: Floats, pulse: Pulse, hopeless: float
     for spread in (2.0, 20.0, 0.2):
         for theta in starts:
             pulse(0)
-            attempt = fit_from(problem, values, theta, spread)
+            if hopeless < best < np.inf:
+                attempt = _impatient_fit(problem, values, theta, spread, min(attempts, key=_deviance))
+            else:
+                attempt = fit_from(problem, values, theta, spread)
             if not problem.structure.reactions and _deviance(attempt) < best - same:
                 attempt = _confirmed(problem, values, attempt, spread)
             attempts.append(attempt)
@@ -46,9 +51,19 @@ def best_fit(problem: PathProblem, values: Floats, pulse: Pulse, hopeless: float
                 attempt.deviance[0] = np.nan
             best = min(map(_deviance, attempts))
             agreeing = sum(_deviance(each) < best + same for each in attempts)
-            if (agreeing >= wanted or hopeless < best < np.inf) and len(attempts) >= len(pooled):
+            if agreeing >= wanted and len(attempts) >= len(pooled):
                 return checked(problem, values, attempts)
     return checked(problem, values, attempts)
+
+
+def _impatient_fit(
+    problem: PathProblem, values: Floats, theta: Floats, spread: float, best: Points
+) -> Points:
+    """A start that is slow to converge is followed to its end only if it already fits better than `best`."""
+    attempt = fit_from(problem, values, theta, spread, rounds=_FEW_ROUNDS)
+    if np.isnan(attempt.deviance[0]) and attempt.slots[0, LOG_ERROR] < best.slots[0, LOG_ERROR] - _PROMISING:
+        return fit_from(problem, values, theta, spread)
+    return attempt
 
 
 def _confirmed(problem: PathProblem, values: Floats, attempt: Points, spread: float) -> Points:
@@ -58,11 +73,16 @@ def _confirmed(problem: PathProblem, values: Floats, attempt: Points, spread: fl
 
 
 def fit_from(
-    problem: PathProblem, values: Floats, theta: Floats, spread: float = 2.0, tolerance: float = TOLERANCE
+    problem: PathProblem,
+    values: Floats,
+    theta: Floats,
+    spread: float = 2.0,
+    tolerance: float = TOLERANCE,
+    rounds: int = _ROUNDS,
 ) -> Points:
     """Fit from these location parameters, with effects `spread` times what one specimen can resolve."""
     points = problem.points(theta[None, :], *first_variances(problem, values, theta, spread))
-    problem.solve(values[None, :], points, tolerance, _ROUNDS, _HELD_ROUNDS)
+    problem.solve(values[None, :], points, tolerance, rounds, _HELD_ROUNDS)
     return points
 
 

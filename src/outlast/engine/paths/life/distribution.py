@@ -29,6 +29,8 @@ class Accuracy:
 
 FINE = Accuracy((1, 31, 17, 11, 7, 5), 1e-6, 20, 32768)
 """For an estimate."""
+MODEST = replace(FINE, samples=FINE.samples // 8)
+"""For a standard error, or a rival model."""
 QUICK = Accuracy((1, 5, 5, 4, 3, 3), 2e-2, 5, 512)
 """For replicates and posterior draws, whose own scatter is hundreds of times its error."""
 
@@ -132,11 +134,19 @@ class PathLives:
             values = self._sampled(target, thetas, QUICK) + correction
         if factors is None or self.covariance_factor is None:
             return values, np.full_like(values, np.nan)
-        modest = replace(FINE, samples=FINE.samples // 8)
         error = delta_errors(
-            lambda rows: self._sampled(target, rows, modest), self.theta, self.covariance_factor
+            lambda rows: self._sampled(target, rows, MODEST), self.theta, self.covariance_factor
         )
         return values, error if is_estimate else error * self._error_ratios(target, thetas, factors)
+
+    def rough_figures(self, target: Target) -> tuple[Floats, Floats]:
+        """At the estimate, with errors. Where life is sampled they come from fewer samples and the true paths."""
+        failure = required_failure(target.failure)
+        plain = replace(target, failure=failure.model_copy(update={"inspection_interval": None}))
+        values, errors = self._integrated(plain, self.theta, self.covariance_factor, FINE)
+        if self._needs_sampling(target.exposure, failure):
+            values = self._sampled(target, self.theta, MODEST)
+        return values[0], errors[0]
 
     def _needs_sampling(self, exposure: Exposure, failure: Failure) -> bool:
         if failure.inspection_interval is not None:

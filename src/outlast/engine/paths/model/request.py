@@ -36,3 +36,15 @@ class PathModel(AcceleratedModel):
     """Whether each batch, by default each test cell, has its own normal shift of `log_rate`."""
     formula: Annotated[str, Field(max_length=MAX_LENGTH), AfterValidator(storable)] | None = None
     """For the `formula` path: D(t) in terms of `time`, the stresses and any other names, which are parameters."""
+
+    @property
+    def words(self) -> str:
+        """Such as "power path on the log scale"."""
+        scale = "" if self.response_scale in (None, "identity") else f" on the {self.response_scale} scale"
+        return f"{self.path.replace('_', ' ')} path{scale}"
+
+    def with_choice_of(self, other: "PathModel") -> "PathModel":
+        """With what `auto` chooses taken from `other`."""
+        return self.model_copy(
+            update={name: getattr(other, name) for name in ("path", "response_scale", "random")}
+        )

@@ -63,7 +63,7 @@ class Iso10995Fit(DiscFit[Iso10995Request]):
         moved = discs.residuals(coefficients)
         return np.append(coefficients, (np.median(moved), moved.std(ddof=1)))
 
-    def life_bounds(self, target: Target, confidence: float) -> Bounds:
+    def model_bounds(self, target: Target, confidence: float) -> Bounds:
         """As if the moved times were a lognormal sample that had been observed at the condition."""
 
         def figures(thetas: Floats) -> Floats:

@@ -4,18 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from outlast.engine.charts.parts import (
-    MOST_PANELS,
-    cell_label,
-    evenly,
-    shown_of,
-    thinned,
-    time_axis,
-    value_label,
-)
+from outlast.engine.charts.parts import MOST_PANELS, cell_label, shown_of, thinned, time_axis, value_label
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.methods.bayesian.diagnostics.convergence import statistics
-from outlast.engine.numerics.arrays import Floats
+from outlast.engine.numerics.arrays import Floats, evenly
 from outlast.engine.paths.model.catalogue import ResponseScale
 from outlast.engine.paths.model.scales import from_scale
 from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series

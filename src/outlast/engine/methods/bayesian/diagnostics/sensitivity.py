@@ -26,7 +26,7 @@ _CONFLICT = 1e-3
 
 def life_shift(first: Fit[Any], other: Fit[Any], target: Target) -> float:
     """The largest move of a median or an end, in sds of the narrower posterior."""
-    bounds = (fit.life_bounds(target, _SHIFT_CONFIDENCE) for fit in (first, other))
+    bounds = (fit.model_bounds(target, _SHIFT_CONFIDENCE) for fit in (first, other))
     ours, theirs = (np.array([each.estimate, each.lower, each.upper]) for each in bounds)
     with np.errstate(all="ignore"):
         # From the median to the nearer end, so that one infinite end does not hide every move.

@@ -3,15 +3,13 @@
 import math
 
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.experiment.definition import Failure
+from outlast.engine.methods.bayesian.by_likelihood import is_whole, pilot_paths
 from outlast.engine.methods.bayesian.diagnostics.convergence import LEAST_ESS
 from outlast.engine.methods.bayesian.diagnostics.sensitivity import conflict_warnings
-from outlast.engine.methods.bayesian.pilot_fit import PilotFit
 from outlast.engine.methods.bayesian.posterior.space import Space
 from outlast.engine.methods.bayesian.schemas import Alternative, Sampler
-from outlast.engine.numerics.pulse import no_pulse
 from outlast.engine.paths.diagnostics.warnings import PathChecks, check_fit, check_warnings
-from outlast.engine.paths.fitted import FittedPaths
+from outlast.engine.paths.estimation.selection import Choice
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.results import ResultWarning
 
@@ -48,21 +46,14 @@ def tail_warnings(draws: int, confidence: float) -> list[ResultWarning]:
 
 
 def likelihood_findings(
-    data: Dataset, space: Space, failure: Failure
+    data: Dataset, space: Space, choice: Choice | Refusal
 ) -> tuple[PathChecks, list[ResultWarning]]:
     """A prior cannot mend a wrong model, so it faces the same tests as without one."""
-    model = space.structure.model
-    given = {name: space.priors[name] for name in space.given}
-    choice = PilotFit(data, model, given, failure).fit(no_pulse)
-    if isinstance(choice, Refusal):
+    paths = pilot_paths(data, space.structure, choice)
+    if paths is None or isinstance(choice, Refusal):
         return PathChecks(), []
-    simple, solution = choice.problem.structure, choice.solution
-    misread = data.readings.status.any() and not solution.order
-    if misread or not simple.size or (simple.random, simple.model.errors) != (model.random, model.errors):
-        return PathChecks(), []
-    paths = FittedPaths(data, choice.problem, solution.theta, solution.effects, solution.shifts)
-    checks = check_fit(paths, solution.log_likelihood, solution.order > 0)
-    if (simple.model.fixed, simple.model.batch_effect) == (model.fixed, model.batch_effect):
+    checks = check_fit(paths, choice.solution.log_likelihood, choice.solution.order > 0)
+    if is_whole(paths, space.structure):
         return checks, conflict_warnings(space, choice) + check_warnings(checks)
     # Cells may miss a relation whose coefficients were held, or whose batches were left out, for that reason alone.
     checks = checks.model_copy(update={"stress_relation_test": None})

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from outlast.engine.charts import diagnostics
-from outlast.engine.charts.parts import MOST_PANELS, cell_label, evenly, shown_of, time_axis
+from outlast.engine.charts.parts import MOST_PANELS, cell_label, shown_of, time_axis
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.experiment.definition import Failure, Response
+from outlast.engine.experiment.definition import Failure
 from outlast.engine.methods.process.estimation.likelihood import Likelihood
 from outlast.engine.methods.process.fitted import Fitted
 from outlast.engine.methods.process.model.parameters import LOG_ERROR
-from outlast.engine.numerics.arrays import Floats
+from outlast.engine.numerics.arrays import Floats, evenly
 from outlast.engine.schemas.charts import Axis, Chart, Panel, Series
 
 _MOST_MARKS = 300
@@ -20,11 +20,7 @@ _LOWESS_SPAN = 2 / 3
 
 
 def readings_chart(fitted: Fitted, data: Dataset, failure: Failure) -> Chart:
-    if fitted.frame.rescaled:
-        name = (data.definition.response or Response()).name or "Value"
-        response = Response.model_construct(name=name, unit="fraction of its start")
-        definition = data.definition.model_copy(update={"response": response})
-        data = replace(data, definition=definition, readings=fitted.frame.normalised(data.readings))
+    data = fitted.frame.shown(data)
     if failure.relative:
         level = failure.threshold * fitted.frame.intercept
         failure = failure.model_copy(update={"threshold": level, "relative": False})

@@ -1,12 +1,12 @@
 """Readings as increments of wear: where each path starts, and the steps from there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from outlast.engine.experiment.data import Readings
-from outlast.engine.experiment.definition import Failure
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Failure, Response
 from outlast.engine.numerics.arrays import Floats, Integers
 
 
@@ -65,6 +65,15 @@ class Frame:
         if not self.relative:
             return readings
         return readings.with_values(readings.value / self.divisors(readings)[readings.owner])
+
+    def shown(self, data: Dataset) -> Dataset:
+        """The data as the model sees them, for plots and tables."""
+        if not self.rescaled:
+            return data
+        name = (data.definition.response or Response()).name or "Value"
+        response = Response.model_construct(name=name, unit="fraction of its start")
+        definition = data.definition.model_copy(update={"response": response})
+        return replace(data, definition=definition, readings=self.normalised(data.readings))
 
     def distance(self, failure: Failure, start: Floats) -> Floats:
         """The wear at which a path from `start` fails."""

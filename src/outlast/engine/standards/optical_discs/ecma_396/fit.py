@@ -80,7 +80,7 @@ class Ecma396Fit(DiscFit[Ecma396Request]):
             float(fit[0]), discs.sigma, float(np.linalg.norm(gradient @ discs.unscaled_factor)), discs.freedom
         )
 
-    def life_bounds(self, target: Target, confidence: float) -> Bounds:
+    def model_bounds(self, target: Target, confidence: float) -> Bounds:
         tolerance, levels = self.tolerance(target.exposure), tail_levels(confidence)
         limits = [tolerance.log_quantiles(np.array(target.quantiles, dtype=np.float64), levels)]
         if target.times:

@@ -1,0 +1,107 @@
+"""Which further reading would tell the rivals apart, and which further cell would check them all."""
+
+import numpy as np
+
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Failure
+from outlast.engine.inference.allowance import LogSpeeds
+from outlast.engine.numerics.arrays import Floats, Integers, evenly, stream
+from outlast.engine.paths.fitted import FittedPaths
+from outlast.engine.paths.life.population import population_of
+from outlast.engine.paths.model.scales import from_scale
+from outlast.engine.paths.rivals.members import Member
+from outlast.engine.paths.rivals.report import (
+    AGREEMENT,
+    NOTABLE_WEIGHT,
+    DecidingReading,
+    Rival,
+    RivalReading,
+    notable_lives,
+)
+from outlast.engine.stress.exposure import Exposure
+
+_MOST_CELLS = 12
+_LONGER = np.array([1.25, 1.5, 2.0, 3.0, 4.0, 6.0, 10.0])
+"""The ages that are tried, as multiples of a cell's own length."""
+_CLEAR = 3.0
+_SPECIMENS = 1000
+
+
+def aged_cells(readings: Readings, log_speeds: LogSpeeds) -> Integers:
+    """At most a dozen, the mildest first."""
+    aged = np.flatnonzero(readings.cell_ends > 0)
+    aged = aged[evenly(len(aged), _MOST_CELLS)]
+    speeds = log_speeds([Exposure.constant(levels) for levels in readings.cells.stress[aged]])
+    return aged[np.argsort(speeds, kind="stable")]
+
+
+def checking_cell(data: Dataset, exposure: Exposure, cells: Integers) -> Floats | None:
+    """Halfway from the mildest of `cells` to the exposure; `None` if that is within the tested levels."""
+    tested, asked = data.readings.cells.stress[cells], exposure.shares @ exposure.stress
+    if ((asked >= tested.min(axis=0)) & (asked <= tested.max(axis=0))).all():
+        return None
+    nearest = np.clip(asked, tested.min(axis=0), tested.max(axis=0))
+    # Levels that a chamber can be set to: to a tenth of the way, or finer.
+    step = 10.0 ** np.floor(np.log10(np.where(asked == nearest, 1.0, np.abs(asked - nearest)) / 3))
+    halfway = np.round((asked + nearest) / 2 / step) * step
+    return np.array([float(f"{level:.10g}") for level in np.where(asked == nearest, asked, halfway)])
+
+
+def deciding_reading(
+    paths: FittedPaths,
+    failure: Failure,
+    members: list[Member],
+    rivals: list[Rival],
+    cells: Integers,
+    new_cell: Floats | None,
+) -> DecidingReading | None:
+    """The least further ageing after which two rivals' predictions are three standard errors apart.
+
+    The standard error is that of the median of the cell's readings.
+    """
+    lives = notable_lives(rivals)
+    if not lives or max(lives) <= AGREEMENT * min(lives):
+        return None
+    notable = [index for index, each in enumerate(rivals) if not index or each.weight >= NOTABLE_WEIGHT]
+    pair, readings = (notable[int(np.argmin(lives))], notable[int(np.argmax(lives))]), paths.data.readings
+    last = readings.time[readings.starts[1:] - 1]
+    sizes = np.bincount(readings.cells.index, last > 0.75 * readings.cell_ends[readings.cells.index])
+    places = [(readings.cells.stress[cell], readings.cell_ends[cell], sizes[cell], False) for cell in cells]
+    if new_cell is not None:
+        places.append((new_cell, readings.cell_ends.max(), sizes[cells[0]], True))
+    found = []
+    for levels, end, size, is_new in places:
+        exposure, times = Exposure.constant(levels), end * (_LONGER - is_new)
+        # What happens beyond the threshold says nothing of when it is reached.
+        if not is_new and members[0].median_life(exposure, failure) < end:
+            continue
+        values = np.array([members[each].typical_path(exposure, failure, times) for each in pair])
+        with np.errstate(all="ignore"):
+            noise = _scatter(paths, exposure, failure, times) * np.sqrt(np.pi / 2 / size)
+            scores = np.abs(values[0] - values[1]) / noise
+        if (clear := np.flatnonzero(np.isfinite(values).all(axis=0) & (scores >= _CLEAR))).size:
+            shortest, longest = (
+                RivalReading(rival=rival, value=value)
+                for rival, value in zip(pair, values[:, clear[0]], strict=True)
+            )
+            reading = DecidingReading(
+                condition=paths.data.definition.condition(levels),
+                new_cell=is_new,
+                time=times[clear[0]],
+                specimens=int(size),
+                shortest=shortest,
+                longest=longest,
+            )
+            found.append((end * (_LONGER[clear[0]] - 1), -scores[clear[0]], reading))
+    return min(found, key=lambda each: each[:2])[2] if found else None
+
+
+def _scatter(paths: FittedPaths, exposure: Exposure, failure: Failure, times: Floats) -> Floats:
+    """The sd between specimens' readings by the leading model, from their quartiles."""
+    structure = paths.structure
+    population = population_of(structure, paths.theta[None, :], exposure, failure)
+    normals = stream(0, 0).standard_normal((population.factor.shape[2] + 1, _SPECIMENS))
+    rows = np.ascontiguousarray(population.specimens(normals[1:])[:-1])
+    curves = structure.curve(rows, np.repeat(times, _SPECIMENS), np.tile(np.arange(_SPECIMENS), len(times)))
+    values = from_scale(curves.reshape(len(times), -1) + population.error[0] * normals[0], structure.scale)
+    return np.asarray(np.subtract(*np.quantile(values, [0.75, 0.25], axis=1)) / 1.349)
