@@ -130,6 +130,8 @@ def test_every_record_has_its_report(client, upgraded):
         assert report.status_code == 200, report.text
         assert analysis_id in report.text
         assert "<svg" in report.text
+        assert "could not be drawn" not in report.text
+        assert "model_uncertainty" not in report.text
 
 
 def test_data_draws_and_history_read_as_they_did_and_work_goes_on(client, upgraded):

@@ -45,10 +45,11 @@ def report_body(name: str, record: Record, analysis: Analysis[Any]) -> Markup:
         facts.append(("Use condition", condition_words(definition.use_condition, definition)))
     if request.failure:
         facts.append(("Failure", tables.failure_words(request.failure, definition)))
+    is_current = record.engine_version == __version__
     body = _templates.get_template("report.html").render(
         name=name,
         record=record,
-        is_current=record.engine_version == __version__,
+        is_current=is_current,
         result=result,
         request=request,
         method=analysis.title,
@@ -68,7 +69,8 @@ def report_body(name: str, record: Record, analysis: Analysis[Any]) -> Markup:
         cells=tables.cell_tables(analysis.data),
         exclusions=tables.exclusion_table(request, definition),
         candidates_exclude=any(each.exclude for each in getattr(request, "candidates", [])),
-        request_json=compact_json(record.request.model_dump(mode="json")),
+        # An earlier release would refuse the fields that have been added since.
+        request_json=compact_json(record.request.model_dump(mode="json", exclude_unset=not is_current)),
     )
     return Markup(body)
 

@@ -6,6 +6,7 @@ from scipy import stats
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context
+from outlast.engine.experiment.data import Dataset
 from outlast.engine.inference.allowance import BASE_SD, GROWTH_SD, Allowance, misfit_factor
 from outlast.engine.schemas.requests import PredictionRequest, RemainingLifeRequest
 from outlast.engine.stress.exposure import Exposure
@@ -102,6 +103,20 @@ def test_a_test_that_shows_misfit_gets_a_larger_allowance():
         analyse(TRUTHS[name].data(seed=3), interval=ALLOWING, **LINEAR) for name in ("linear", "power")
     )
     assert right.result().details.misfit_factor < 1.2 < 2 < wrong.result().details.misfit_factor
+
+
+@pytest.mark.parametrize("path", ["linear", "auto"])
+def test_with_readings_at_time_0_alone_the_record_says_that_it_makes_no_allowance(path):
+    unaged = Dataset.of(DATA.definition, DATA.readings.select(DATA.readings.time == 0))
+    fixed = {"intercept": 1, "log_rate": 9, "acceleration.temperature": 0.5}
+    fit = analyse(unaged, model={"path": path, "fixed": fixed}, interval=ALLOWING)
+    result = fit.result()
+    assert (result.interval.model_uncertainty, result.details.hindcasts, result.details.rivals) == (
+        False,
+        [],
+        [],
+    )
+    assert not {"hindcasts", "rivals"} & fit.charts().keys()
 
 
 def test_a_restored_fit_keeps_the_factor_that_it_stored():

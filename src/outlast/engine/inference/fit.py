@@ -103,7 +103,12 @@ class Fit(Analysis[RequestType]):
     def model_uncertainty(self) -> bool:
         """A request of 0.1.0 does not say, and its limits made no allowance."""
         asked = isinstance(self.request, ScopedRequest) and self.request.interval.model_uncertainty
-        return bool(asked and self.theta.size)
+        return bool(asked) and self.rests_on_ageing
+
+    @property
+    def rests_on_ageing(self) -> bool:
+        """Whether anything was estimated from specimens that aged. If not, no model can be doubted by them."""
+        return bool(self.theta.size and self.tested_cells()[1].any())
 
     def widened(self, own: Bounds, target: Target, confidence: float) -> Bounds:
         """The model's `own` bounds, with its rivals and the allowance for misfit if those were asked for."""
@@ -127,7 +132,8 @@ class Fit(Analysis[RequestType]):
 
     def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
         """ln of the speed of ageing, less any constant: by the median life, or an earlier one if that is infinite."""
-        lives = [self.fitted_life(each, failure) for each in exposures]
+        plain = failure and failure.model_copy(update={"inspection_interval": None})
+        lives = [self.fitted_life(each, plain) for each in exposures]
         failing = [share for life in lives if (share := 1 - float(life.never_fail()[0])) > _FEWEST_FAILING]
         return -np.array([life.log_quantile(min(failing, default=1.0) / 2) for life in lives])
 
@@ -137,7 +143,7 @@ class Fit(Analysis[RequestType]):
 
     @cached_property
     def hindcaster(self) -> Hindcaster | None:
-        forecaster = self.forecaster() if self.theta.size else None
+        forecaster = self.forecaster() if self.rests_on_ageing else None
         return Hindcaster(forecaster, partial(self.log_speeds, self.request.failure)) if forecaster else None
 
     @cached_property

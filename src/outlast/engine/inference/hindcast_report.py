@@ -50,7 +50,7 @@ class HindcastDetails(Output):
     """The fields of `details` that say how far the test bears out its model's predictions."""
 
     hindcasts: Added[list[Hindcast]] = []
-    """How the test would have predicted its own end. Empty if nothing was estimated."""
+    """How the test would have predicted its own end. Empty if nothing was estimated from aged specimens."""
     misfit_factor: Added[float | None] = None
     """How many times the usual allowance for misfit the limits have; `null` without `model_uncertainty`."""
 

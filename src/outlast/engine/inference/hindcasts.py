@@ -102,9 +102,9 @@ class Hindcaster:
     def __init__(self, forecaster: Forecaster, log_speeds: LogSpeeds) -> None:
         self.forecaster = forecaster
         self.readings = forecaster.data.readings
-        self.log_speeds = log_speeds
         aged = np.flatnonzero(self.readings.cell_ends > 0)
         self.cells = aged[evenly(len(aged), _MOST_CELLS)]
+        self.speeds = log_speeds([Exposure.constant(row) for row in self.readings.cells.stress[self.cells]])
 
     @cached_property
     def attempts(self) -> list[Attempt]:
@@ -113,10 +113,9 @@ class Hindcaster:
         first_half = self._attempt("first_half", early, self.cells, np.log(2))
         if len(self.cells) < 2:
             return [first_half, Attempt("without_mildest_cell", [], "Specimens aged in one cell only.")]
-        speeds = self.log_speeds([Exposure.constant(levels) for levels in readings.cells.stress[self.cells]])
-        mildest, nearest = np.argsort(speeds, kind="stable")[:2]
+        mildest, nearest = np.argsort(self.speeds, kind="stable")[:2]
         others = (readings.cell != self.cells[mildest]) | (readings.time == 0)
-        distance = float(speeds[nearest]) - float(speeds[mildest])
+        distance = float(self.speeds[nearest]) - float(self.speeds[mildest])
         return [first_half, self._attempt("without_mildest_cell", others, self.cells[[mildest]], distance)]
 
     def half_width(self, error: CellError) -> float:

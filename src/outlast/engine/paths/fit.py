@@ -91,7 +91,7 @@ class PathFit(Fit[RequestType]):
         ]
 
     def rival_details(self) -> RivalDetails:
-        if not self.members or not self.theta.size:
+        if not self.members or not self.rests_on_ageing:
             return RivalDetails()
         request, failure = self.request, required_failure(self.request.failure)
         exposures = exposures_of(self.data.definition, request)
@@ -175,7 +175,7 @@ class PathFit(Fit[RequestType]):
 
     def charts(self) -> Charts:
         failure = self.request.failure
-        rivals: Charts = {"rivals": self._rivals_chart} if self.members and self.theta.size else {}
+        rivals: Charts = {"rivals": self._rivals_chart} if self.members and self.rests_on_ageing else {}
         common = common_charts(self, partial(own_medians, self.paths, failure))
         return self.paths.charts(failure) | common | rivals
 

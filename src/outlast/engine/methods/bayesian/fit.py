@@ -210,7 +210,7 @@ class BayesianFit(PathFit[BayesianRequest]):
 
     def hindcast_details(self) -> HindcastDetails:
         details = super().hindcast_details()
-        if details.hindcasts or not self.variants:
+        if details.hindcasts or not self.rests_on_ageing:
             return details
         return details.model_copy(update={"hindcasts": skipped_hindcasts(_NEEDS_PRIORS)})
 

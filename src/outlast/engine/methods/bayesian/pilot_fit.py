@@ -54,10 +54,8 @@ class PilotFit:
         return Structure(simple.definition, self.model.with_choice_of(simple.model), simple.sign)
 
     def choose(self, check: Callable[[Structure], None], exposure: Exposure, pulse: Pulse) -> Choice:
-        bounded, objection = (
-            bool(self.data.readings.status.any()),
-            partial(failed_at_start, exposure, self.failure),
-        )
+        bounded = bool(self.data.readings.status.any())
+        objection = partial(failed_at_start, exposure, self.failure)
         return choose(self.data, self.choices(check), bounded, objection, pulse)
 
     def fit(self, pulse: Pulse) -> Choice | Refusal:

@@ -240,14 +240,14 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
             self.fitted, self.data, self.request, self.likelihood, statistics, self.hindcast_details()
         )
 
-    def forecaster(self) -> Forecaster | None:
+    def forecaster(self) -> Forecaster:
+        request = self.request
+
         def refit(part: Dataset) -> tuple[Fitted, Floats]:
-            fit = self.start(part, self.request, Context())
+            fit = ProcessFit.start(part, request, Context())
             return fit.fitted, fit.covariance_factor
 
-        return (
-            ProcessForecaster(self.fitted, self.data, self.steps, refit) if len(self.steps.timeline) else None
-        )
+        return ProcessForecaster(self.fitted, self.data, self.steps, refit)
 
     def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
         return np.array([self.fitted.log_speed(each) for each in exposures])

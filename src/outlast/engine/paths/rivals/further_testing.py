@@ -41,7 +41,7 @@ def checking_cell(data: Dataset, exposure: Exposure, cells: Integers) -> Floats 
     if ((asked >= tested.min(axis=0)) & (asked <= tested.max(axis=0))).all():
         return None
     nearest = np.clip(asked, tested.min(axis=0), tested.max(axis=0))
-    # Levels that a chamber can be set to: to a tenth of the way, or finer.
+    # Round levels, which a chamber can be set to.
     step = 10.0 ** np.floor(np.log10(np.where(asked == nearest, 1.0, np.abs(asked - nearest)) / 3))
     halfway = np.round((asked + nearest) / 2 / step) * step
     return np.array([float(f"{level:.10g}") for level in np.where(asked == nearest, asked, halfway)])
