@@ -93,7 +93,7 @@ def _headline(life: LifeEstimate, definition: Definition, prediction: Prediction
         if life.mean.estimate is not None:
             return f"the mean life {place} is {duration(life.mean.estimate, definition)}."
         return f"{number(100 * life.never_fail)}% of specimens never fail {place}."
-    quantile = min(life.quantiles, key=lambda each: abs(each.p - 0.5))
+    quantile = life.middle_quantile
     subject = f"the {quantile_words(quantile.p)} {place}"
     if quantile.estimate is None:
         return f"{subject} is not reached: {number(100 * life.never_fail)}% of specimens never fail."

@@ -116,24 +116,20 @@ def cell_tables(data: Dataset) -> list[Table]:
     readings, lifetimes, definition = data.readings, data.lifetimes, data.definition
     stresses = [stress_label(definition, name) for name in definition.stresses]
     tables = []
-    for cells, cell_of, time, totals in (
+    for cells, ends, totals in (
         (
             readings.cells,
-            readings.cell,
-            readings.time,
+            readings.cell_ends,
             {"Specimens": np.ones(len(readings.specimens)), "Readings": readings.counts},
         ),
         (
             lifetimes.cells,
-            lifetimes.cells.index,
-            np.where(np.isfinite(lifetimes.time_upper), lifetimes.time_upper, lifetimes.time),
+            lifetimes.cell_ends,
             {"Specimens": lifetimes.count, "Failures": lifetimes.count * (lifetimes.status != CENSORED)},
         ),
     ):
-        if len(time):
-            last = np.zeros(len(cells))
-            np.maximum.at(last, cell_of, time)
-            figures = np.column_stack([*(np.bincount(cells.index, each) for each in totals.values()), last])
+        if len(totals["Specimens"]):
+            figures = np.column_stack([*(np.bincount(cells.index, each) for each in totals.values()), ends])
             rows = [
                 [*(_minus(f"{level:,.10g}") for level in definition.condition(levels).values()), *row]
                 for levels, row in zip(cells.stress, figures.tolist(), strict=True)

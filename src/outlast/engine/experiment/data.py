@@ -127,6 +127,11 @@ class Readings:
         np.maximum.at(ends, self.cells.index, self.time[self.starts[1:] - 1])
         return ends
 
+    @property
+    def aged_cells(self) -> Integers:
+        """The cells that were read after time 0."""
+        return np.flatnonzero(self.cell_ends > 0)
+
     def rows_of(self, specimen: int) -> slice:
         return slice(int(self.starts[specimen]), int(self.starts[specimen + 1]))
 

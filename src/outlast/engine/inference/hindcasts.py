@@ -60,7 +60,7 @@ class Forecaster(ABC):
 
     @abstractmethod
     def from_whole(self) -> Forecast:
-        """By the fit to all readings, as for new specimens."""
+        """By the fit to all readings, as for new specimens, with its parameters taken as known."""
 
     def unscaled(self, values: Floats) -> Floats:
         return values
@@ -102,7 +102,7 @@ class Hindcaster:
     def __init__(self, forecaster: Forecaster, log_speeds: LogSpeeds) -> None:
         self.forecaster = forecaster
         self.readings = forecaster.data.readings
-        aged = np.flatnonzero(self.readings.cell_ends > 0)
+        aged = self.readings.aged_cells
         self.cells = aged[evenly(len(aged), _MOST_CELLS)]
         self.speeds = log_speeds([Exposure.constant(row) for row in self.readings.cells.stress[self.cells]])
 
@@ -127,8 +127,7 @@ class Hindcaster:
 
     def misfit_factor(self) -> float:
         """From the hindcasts, and from how far the fit to all readings misses each cell."""
-        whole = self._whole
-        at_cells = self._errors(Forecast(whole.predicted, whole.variance, whole.slopes[:, :0]), self.cells)
+        at_cells = self._errors(self._whole, self.cells)
         groups = [(at_cells, 0.0), *((each.errors, each.distance) for each in self.attempts)]
         rows = [
             (each.log_life_ratio, (each.error / each.rise) ** 2, distance)

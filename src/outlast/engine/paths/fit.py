@@ -31,7 +31,7 @@ from outlast.engine.paths.model.request import PathModel
 from outlast.engine.paths.model.series import whiten
 from outlast.engine.paths.model.structure import Structure
 from outlast.engine.paths.rivals.chart import rivals_chart
-from outlast.engine.paths.rivals.further_testing import aged_cells, checking_cell, deciding_reading
+from outlast.engine.paths.rivals.further_testing import checking_cell, deciding_reading, mildest_first
 from outlast.engine.paths.rivals.members import Member, restored_members, saved_members
 from outlast.engine.paths.rivals.report import Rival, RivalDetails, choice_warnings
 from outlast.engine.refusal import Refusal
@@ -104,7 +104,7 @@ class PathFit(Fit[RequestType]):
             )
             for each, *lives in zip(self.members, *by_place, strict=True)
         ]
-        cells = aged_cells(self.data.readings, partial(self.log_speeds, failure))
+        cells = mildest_first(self.data.readings, partial(self.log_speeds, failure))
         new_cell = checking_cell(self.data, exposures[0], cells)
         return RivalDetails(
             rivals=rivals,
@@ -181,7 +181,7 @@ class PathFit(Fit[RequestType]):
 
     def _rivals_chart(self) -> Chart:
         failure = required_failure(self.request.failure)
-        cells = aged_cells(self.data.readings, partial(self.log_speeds, failure))
+        cells = mildest_first(self.data.readings, partial(self.log_speeds, failure))
         return rivals_chart(self.data, failure, self.members, cells, places_of(self)[0], self.log_shift)
 
     def residuals_table(self) -> Table:

@@ -97,6 +97,11 @@ class LifeEstimate(Output):
     never_fail: float
     """The fraction of specimens that never reach the threshold."""
 
+    @property
+    def middle_quantile(self) -> Quantile:
+        """The one that headlines show: the nearest to the median."""
+        return min(self.quantiles, key=lambda each: abs(each.p - 0.5))
+
 
 class FitStatistics(Output):
     """The size of the data and how well the model fits them."""

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from outlast.engine.experiment.data import Readings
 from outlast.engine.experiment.definition import Definition, Failure
 from outlast.engine.inference.stress_relation import FreeCells
-from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.numerics.arrays import Floats
 from outlast.engine.paths.estimation.estimators import Solution, estimate
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.starts import locations_near
@@ -21,18 +20,14 @@ _MOST_CELLS = 40
 
 
 def free_cells(paths: FittedPaths) -> FreeCells | None:
-    structure, cells = paths.structure, len(_aged_cells(paths.data.readings))
+    structure, cells = paths.structure, len(paths.data.readings.aged_cells)
     freedom = len(structure.reactions) * cells - structure.relation_size
     return FreeCells(cells, freedom, _MOST_CELLS) if structure.reactions and cells > 1 else None
 
 
-def _aged_cells(readings: Readings) -> Integers:
-    return np.flatnonzero(readings.cell_ends > 0)
-
-
 def with_free_cells(paths: FittedPaths) -> PathProblem:
     """A free rate for each cell that aged: an indicator for each but the first takes the place of the stresses."""
-    structure, readings, aged = paths.structure, paths.data.readings, _aged_cells(paths.data.readings)
+    structure, readings, aged = paths.structure, paths.data.readings, paths.data.readings.aged_cells
     names = [f"cell {index:02}" for index in range(1, len(aged))]
     definition = Definition(
         stresses=dict.fromkeys(names, "indicator"), use_condition=dict.fromkeys(names, 0.0)
@@ -66,7 +61,7 @@ def own_medians(paths: FittedPaths, failure: Failure | None) -> tuple[Floats, Fl
     if wider is None or (solution := widened(paths, wider, bool(readings.status.any()))) is None:
         return readings.stress[:0], np.empty(0)
     lives, theta = PathLives(wider.structure, solution.theta), solution.theta[None, :]
-    aged = _aged_cells(readings)
+    aged = readings.aged_cells
     logarithms = [
         lives.life(theta, Exposure.constant(levels), failure, QUICK).log_quantile(0.5)
         for levels in np.eye(len(aged))[:, 1:]

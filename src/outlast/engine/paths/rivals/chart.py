@@ -7,10 +7,9 @@ import numpy as np
 from outlast.engine.charts.parts import at_cell, time_axis, typical_by_time, value_label
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure
-from outlast.engine.inference.life import Target
 from outlast.engine.numerics.arrays import Floats, Integers, evenly
 from outlast.engine.paths.rivals.members import Member
-from outlast.engine.paths.rivals.report import NOTABLE_WEIGHT
+from outlast.engine.paths.rivals.report import notable_positions
 from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
 from outlast.engine.stress.exposure import Exposure
 from outlast.engine.wording import capitalised
@@ -32,6 +31,7 @@ def rivals_chart(
     readings, definition = data.readings, data.definition
     start = members[0].typical_path(place[1], failure, np.zeros(1))[0]
     threshold = float(failure.threshold * (start if failure.relative else 1.0))
+    notable = [members[position] for position in notable_positions([each.weight for each in members])]
 
     def panel(title: str, exposure: Exposure, cell: int | None) -> Panel:
         shift, guides, series = log_shift(exposure), [Guide("y", threshold, "Threshold")], []
@@ -43,9 +43,8 @@ def rivals_chart(
             guides.append(Guide("x", end, "End of test"))
             levels = np.concatenate((levels, medians, [start + 1.6 * (medians[-1] - start)]))
         first = float(readings.time[readings.time > 0].min()) if end else None
-        times, log = _times(
-            members, Target(exposure, failure, (0.5,)), shift, first, end, readings.time.max()
-        )
+        lives = np.exp(shift) * np.array([each.median_life(exposure, failure) for each in notable])
+        times, log = _times(lives, first, end, readings.time.max())
         for position, member in enumerate(members):
             path = member.typical_path(exposure, failure, times / np.exp(shift))
             if position < _NAMED:
@@ -72,18 +71,8 @@ def rivals_chart(
     return Chart("Rival paths to the threshold", caption, panels)
 
 
-def _times(
-    members: list[Member],
-    target: Target,
-    shift: float,
-    first: float | None,
-    end: float | None,
-    longest: float,
-) -> tuple[Floats, bool]:
-    """Until the members of notable weight have crossed, and whether that takes a log axis."""
-    notable = [each for each in members if each is members[0] or each.weight >= NOTABLE_WEIGHT]
-    with np.errstate(over="ignore"):
-        lives = np.exp(shift + np.array([each.lives.rough_figures(target)[0][0] for each in notable]))
+def _times(lives: Floats, first: float | None, end: float | None, longest: float) -> tuple[Floats, bool]:
+    """Until paths with these `lives` have crossed, and whether that takes a log axis."""
     crossing = lives[(lives > 0) & np.isfinite(lives)]
     soonest = crossing.min() if crossing.size else _WIDEST_RANGE * longest
     # A path that never crosses is followed far enough to be seen levelling off.

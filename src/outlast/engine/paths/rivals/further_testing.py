@@ -12,11 +12,11 @@ from outlast.engine.paths.model.scales import from_scale
 from outlast.engine.paths.rivals.members import Member
 from outlast.engine.paths.rivals.report import (
     AGREEMENT,
-    NOTABLE_WEIGHT,
     DecidingReading,
     Rival,
     RivalReading,
     notable_lives,
+    notable_positions,
 )
 from outlast.engine.stress.exposure import Exposure
 
@@ -27,16 +27,15 @@ _CLEAR = 3.0
 _SPECIMENS = 1000
 
 
-def aged_cells(readings: Readings, log_speeds: LogSpeeds) -> Integers:
-    """At most a dozen, the mildest first."""
-    aged = np.flatnonzero(readings.cell_ends > 0)
-    aged = aged[evenly(len(aged), _MOST_CELLS)]
+def mildest_first(readings: Readings, log_speeds: LogSpeeds) -> Integers:
+    """At most a dozen of the aged cells."""
+    aged = readings.aged_cells[evenly(len(readings.aged_cells), _MOST_CELLS)]
     speeds = log_speeds([Exposure.constant(levels) for levels in readings.cells.stress[aged]])
     return aged[np.argsort(speeds, kind="stable")]
 
 
 def checking_cell(data: Dataset, exposure: Exposure, cells: Integers) -> Floats | None:
-    """Halfway from the mildest of `cells` to the exposure; `None` if that is within the tested levels."""
+    """Halfway from the range of levels in `cells` to the exposure; `None` if that is within it."""
     tested, asked = data.readings.cells.stress[cells], exposure.shares @ exposure.stress
     if ((asked >= tested.min(axis=0)) & (asked <= tested.max(axis=0))).all():
         return None
@@ -62,7 +61,7 @@ def deciding_reading(
     lives = notable_lives(rivals)
     if not lives or max(lives) <= AGREEMENT * min(lives):
         return None
-    notable = [index for index, each in enumerate(rivals) if not index or each.weight >= NOTABLE_WEIGHT]
+    notable = notable_positions([each.weight for each in rivals])
     pair, readings = (notable[int(np.argmin(lives))], notable[int(np.argmax(lives))]), paths.data.readings
     last = readings.time[readings.starts[1:] - 1]
     sizes = np.bincount(readings.cells.index, last > 0.75 * readings.cell_ends[readings.cells.index])

@@ -3,7 +3,7 @@
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.schemas.base import Added, Output
-from outlast.engine.schemas.results import LifeEstimate, Quantile, ResultWarning, Section, Table, TableCell
+from outlast.engine.schemas.results import LifeEstimate, ResultWarning, Section, Table, TableCell
 from outlast.engine.wording import (
     capitalised,
     condition_words,
@@ -14,7 +14,7 @@ from outlast.engine.wording import (
     quantile_words,
 )
 
-NOTABLE_WEIGHT = 0.025
+_NOTABLE_WEIGHT = 0.025
 """A lighter rival cannot move a 95% limit on its own."""
 AGREEMENT = 1.25
 """Lives within this factor are not worth more testing."""
@@ -79,7 +79,7 @@ class RivalDetails(Output):
             for each in self.rivals
         ]
         columns = ["Model", "Random", "Weight"]
-        if headlines := [_headline(each) for each in self.rivals if each.life[0].quantiles]:
+        if headlines := [each.life[0].middle_quantile for each in self.rivals if each.life[0].quantiles]:
             columns.append(f"{capitalised(quantile_words(headlines[0].p))} ({definition.time_unit})")
             rows = [[*row, estimate_words(each)] for row, each in zip(rows, headlines, strict=True)]
         words = (
@@ -119,10 +119,15 @@ class RivalDetails(Output):
         return advice
 
 
+def notable_positions(weights: list[float]) -> list[int]:
+    """The leader's, and those of the rivals with notable weight."""
+    return [position for position, weight in enumerate(weights) if not position or weight >= _NOTABLE_WEIGHT]
+
+
 def notable_lives(rivals: list[Rival]) -> list[float]:
     """The life in the summary, by each rival with notable weight."""
-    notable = [each for each in rivals if each is rivals[0] or each.weight >= NOTABLE_WEIGHT]
-    estimates = [_headline(each).estimate for each in notable if each.life[0].quantiles]
+    notable = [rivals[position] for position in notable_positions([each.weight for each in rivals])]
+    estimates = [each.life[0].middle_quantile.estimate for each in notable if each.life[0].quantiles]
     return [float("inf") if each is None else each for each in estimates]
 
 
@@ -139,7 +144,7 @@ def choice_warnings(
             duration(each, definition) if each < float("inf") else "never"
             for each in (min(lives), max(lives))
         )
-        subject = quantile_words(_headline(rivals[0]).p)
+        subject = quantile_words(rivals[0].life[0].middle_quantile.p)
         message += (
             f" By the {len(lives)} that fit about as well, the {subject} runs from {shortest} to {longest}."
         )
@@ -154,7 +159,3 @@ def choice_warnings(
             code="model_chosen_from_data", message=f"{message} Name the path if the physics gives it."
         )
     ]
-
-
-def _headline(rival: Rival) -> Quantile:
-    return min(rival.life[0].quantiles, key=lambda each: abs(each.p - 0.5))
