@@ -8,6 +8,7 @@ import pytest
 from outlast.engine.experiment.data import LIFETIME_STATUS, READING_STATUS, Dataset, Lifetimes, Readings
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.refusal import Refusal
+from outlast.files import FileOptions, read_lifetimes
 from tests.support import DATA, ISO_DEFINITION, REPOSITORY, load, result_of
 
 FROM_R = json.loads((REPOSITORY / "tests" / "reference" / "life_tests.json").read_text(encoding="utf-8"))
@@ -21,6 +22,16 @@ WALD = {"kind": "wald"}
 
 def simulated():
     return load(DATA / "simulated_life_test.csv", HEAT_AND_VOLTAGE)
+
+
+def made_up(name, **use):
+    """One of the made-up files of lifetimes, with the stresses that have a level in `use`."""
+    use = {stress: level for stress, level in use.items() if level is not None}
+    units = {stress: "celsius" if stress == "temperature" else "V" for stress in use}
+    definition = Definition(stresses=units, use_condition=use)
+    rows = read_lifetimes((DATA / "made_up" / f"{name}.csv").read_bytes(), definition, FileOptions(), 10_000)
+    columns = (rows.status, rows.time_upper, rows.count, rows.specimen, rows.mode, rows.entry)
+    return Dataset.of(definition, lifetimes=Lifetimes.from_rows(rows.time, rows.stress, *columns))
 
 
 def annex_b(**changes):

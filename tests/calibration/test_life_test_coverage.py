@@ -10,6 +10,7 @@ from outlast.engine.inference.life import Target
 from outlast.engine.numerics.arrays import stream
 from outlast.engine.numerics.pulse import no_pulse
 from outlast.engine.stress.exposure import Exposure
+from tests.calibration.life_tests import INTERVALS, RIGHT_SHAPES
 from tests.life_data import annex_b, lifetimes
 from tests.support import analyse, parse
 
@@ -45,3 +46,27 @@ def test_the_exact_intervals_of_ecma_396():
     assert coverage(truth, truth.data, truth.request, [50.0, 25.0], 400, **wanted) == pytest.approx(
         0.9, abs=0.045
     )
+
+
+@pytest.mark.parametrize("name", ["Two modes, lognormal", "Late entry, Weibull"])
+def test_the_default_interval_with_modes_and_with_late_entry(name):
+    truth = INTERVALS[name]
+    held = truth.held(np.array([truth.limits(seed, replicates=39) for seed in range(120)]))
+    # Three Monte Carlo errors. `benchmarks/life_calibration.py` has the large form of this test and the next two.
+    assert held.mean(axis=0) == pytest.approx(0.95, abs=0.06)
+
+
+@pytest.mark.parametrize("name", ["`auto`, Weibull truth, one cell", "`auto`, lognormal truth, one cell"])
+def test_the_interval_of_a_chosen_distribution(name):
+    truth = INTERVALS[name]
+    assert (
+        truth.held(np.array([truth.limits(seed, replicates=39) for seed in range(60)])).mean(axis=0).min()
+        > 0.93
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["Complete, 15 specimens", "Right-censored, three cells", "Five inspections"]
+)
+def test_a_right_shape_is_seldom_doubted(name):
+    assert [RIGHT_SHAPES[name].misfit(seed) for seed in range(100)].count("passed") >= 96

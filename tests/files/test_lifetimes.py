@@ -3,7 +3,7 @@ import math
 import pytest
 
 from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL
-from tests.files.samples import HOT, inspect, lifetimes, refusal
+from tests.files.samples import HOT, inspect, lifetimes, refusal, warned
 
 INF = math.inf
 
@@ -146,3 +146,81 @@ def test_lifetimes_may_stand_in_a_column_for_each_condition(content):
 )
 def test_what_does_not_fit_columns_of_lifetimes_is_refused(content, cause):
     assert cause in refusal(content, HOT, lifetimes).detail
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("time,status,mode\n10,failed,Seal leak\n20,failed,C\n30,censored,", {}),
+        ("time,status,Failure mode\n10,failed,Seal leak\n20,failed,C\n30,censored,none", {}),
+        ("time,status,Cause of failure\n10,F,Seal leak\n20,F,C\n30,S,suspended", {}),
+        ("time,status,Root cause,Mode\n10,F,a,Seal leak\n20,F,b,C\n30,S,,Seal leak", {}),
+        ("Hours,Failure mode\n10,Seal leak\n20,C\n30,Censored", {}),
+        ("Hours,Mechanism\n10,Seal leak\n20,C\n>30,-", {}),
+        ("time,status,How\n10,F,Seal leak\n20,F,C\n30,S,n/a", {"mode_column": "How"}),
+    ],
+)
+def test_failures_get_their_modes_and_survivors_none(content, options):
+    rows = lifetimes(content, **options)
+    assert (rows.mode, rows.status.tolist()) == (["Seal leak", "C", None], [FAILED, FAILED, CENSORED])
+    assert [each.role for each in rows.read_as.columns if each.field == "mode"] == ["status"]
+
+
+@pytest.mark.parametrize("rows", ["10,F\n20,S", "10,1\n20,0", "10,2\n20,0", "10,leak\n20,stopped early"])
+def test_modes_that_may_be_statuses_are_not_taken_for_failures(rows):
+    assert refusal(f"Hours,Mode\n{rows}", read=lifetimes).code == "ambiguous_file"
+
+
+def test_what_may_spoil_the_modes_is_warned_of():
+    assert warned(lifetimes("time,status,mode\n10,F,Leak\n20,F,leak")) == {"similar_names"}
+    (unread,) = lifetimes("time,status,Suspected defect\n10,F,leak\n20,F,open").warnings
+    assert "`mode_column=Suspected defect`" in unread.message
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        ("entry,time,status\n48,240,failed\n,480,censored", {}),
+        ("Age at entry (days),Time (h),status\n2,240,failed\n0,480,censored", {}),
+        ("Entry,Time (days),status\n2,10,failed\n0,20,censored", {}),
+        ("Entry (h),Exit (h),status\n48,240,failed\n0,480,censored", {}),
+        ("start,stop,status\n48,240,failed\n0,480,censored", {"entry_column": "start"}),
+        ("Entry date,Date,status\n2024-01-03,2024-01-11,F\n2024-01-01,2024-01-21,S", {"start": "2024-01-01"}),
+    ],
+)
+def test_every_way_of_giving_a_late_entry_gives_the_same(content, options):
+    rows = lifetimes(content, **options)
+    assert (listed(rows), rows.entry.tolist()) == ([(240, INF, FAILED), (480, INF, CENSORED)], [48, 0])
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "30,20,,failed",
+        "20,20,,failed",
+        "30,20,,censored",
+        "25,20,40,interval",
+        "40,0,40,interval",
+        "-1,5,,failed",
+    ],
+)
+def test_an_impossible_entry_is_refused_with_its_row(row):
+    (fault,) = refusal(f"entry,time,time_upper,status\n7,0,10,interval\n{row}", read=lifetimes).faults
+    assert (fault.row, fault.column) == (3, "entry")
+
+
+def test_start_and_stop_beside_failures_are_a_question():
+    content = "start,stop,status\n5,10,failed\n7,20,failed"
+    detail = refusal(content, read=lifetimes).detail
+    assert ("`entry_column=start`" in detail, "`time_upper_column=stop`" in detail) == (True, True)
+    assert listed(lifetimes(content, time_upper_column="stop")) == [(5, 10, INTERVAL), (7, 20, INTERVAL)]
+
+
+def test_an_entry_that_counts_the_rows_is_no_time():
+    rows = lifetimes("Entry,time,status\n1,10,failed\n2,20,failed\n3,30,censored")
+    assert (rows.entry.any(), warned(rows)) == (False, {"columns_ignored"})
+
+
+def test_entries_and_numbered_modes_do_not_make_a_file_one_of_readings():
+    found = inspect("entry,time,failure mode\n5,10,1\n7,20,2\n4,30,2")
+    assert (found.kind, found.preview.columns[-2:]) == ("lifetimes", ["mode", "entry"])

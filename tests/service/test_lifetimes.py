@@ -1,5 +1,6 @@
 import pytest
 
+from outlast.service.data.datasets import data_sha256, load_dataset
 from tests.service.support import HOT, new_experiment, ok, reading, refused
 
 ON_SQLITE = pytest.mark.parametrize("backend", ["sqlite"])
@@ -93,3 +94,65 @@ def test_a_bad_row_is_named_and_nothing_is_stored(client, row, code, words):
     path = new_experiment(client)
     assert words in refused(post(client, path, life(1), row), 422, code)["detail"]
     assert times(client, path) == []
+
+
+def test_modes_and_entries_come_back_as_json_and_as_a_file_that_uploads_unchanged(client):
+    path = new_experiment(client, stresses={"mode": "V"}, use_condition={"mode": 1})
+    rows = [
+        {"time": 10, "mode": "=1+1", "entry": 2.5, "stress": {"mode": 3}},
+        {"time": 20, "mode": "none", "stress": {"mode": 3}},
+        {"time": 30, "status": "censored", "entry": 30, "stress": {"mode": 3}},
+    ]
+    ok(post(client, path, *rows), 201)
+    items = ok(client.get(f"{path}/lifetimes"))["items"]
+    assert [(each["mode"], each["entry"]) for each in items] == [("=1+1", 2.5), ("none", None), (None, 30)]
+    download = client.get(f"{path}/lifetimes?format=csv").content
+    assert b",'=1+1," in download
+    reply = ok(client.put(f"{path}/lifetimes", content=download))
+    assert (reply["unchanged"], reply["revision"]) == (3, 2)
+
+
+@ON_SQLITE
+@pytest.mark.parametrize(
+    ("fields", "name"),
+    [
+        ({"entry": 11}, "entry"),
+        ({"entry": 10}, "entry"),
+        ({"entry": -1}, "entry"),
+        ({"status": "censored", "mode": "leak"}, "mode"),
+    ],
+)
+def test_an_impossible_mode_or_entry_is_refused_at_its_place(client, fields, name):
+    path = new_experiment(client)
+    problem = refused(post(client, path, life(5), life(10, **fields)), 422, "invalid_request")
+    assert (problem["errors"][0]["field"], times(client, path)) == (f"lifetimes.1.{name}", [])
+
+
+@ON_SQLITE
+@pytest.mark.parametrize("named", [False, True])
+def test_a_file_that_was_stored_without_its_modes_is_not_doubled(client, named):
+    path = new_experiment(client, stresses={}, use_condition={})
+    content = "specimen,time,status,mode\nA,10,failed,leak\nB,20,failed,open\nC,30,censored,none"
+    query = "" if named else "ignore_column=specimen"
+    ok(client.post(f"{path}/lifetimes?ignore_column=mode&{query}", content=content), 201)
+    again = client.post(f"{path}/lifetimes?{query}", content=content)
+    if not named:
+        assert "PUT" in refused(again, 409, "repeated_upload")["detail"]
+        again = client.put(f"{path}/lifetimes?{query}", content=content)
+    assert again.json()["counts"]["lifetimes"] == 3
+    client.post(f"{path}/lifetimes?ignore_column=mode&{query}", content=content)
+    assert [each["mode"] for each in ok(client.get(f"{path}/lifetimes"))["items"]] == ["leak", "open", None]
+    assert all("mode" not in each for each in ok(client.get(f"{path}/lifetimes?revision=2"))["items"])
+
+
+@ON_SQLITE
+def test_the_digest_tells_modes_and_entries_apart_in_any_order(client, service):
+    def digest(*rows):
+        path = new_experiment(client)
+        ok(post(client, path, *rows), 201)
+        return data_sha256(load_dataset(service, path.rpartition("/")[2], 2))
+
+    pair = [life(5, mode="a"), life(5, mode="b", entry=1)]
+    assert digest(*pair) == digest(*pair[::-1])
+    assert digest(life(5)) == digest(life(5, entry=0, mode=None))
+    assert len({digest(life(5, **each)) for each in ({}, {"mode": "a"}, {"mode": "b"}, {"entry": 1})}) == 4

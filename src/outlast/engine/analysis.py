@@ -56,6 +56,8 @@ class Analysis(ABC, Generic[RequestType]):
         self.data = data
         self.request = request
         self.draws: Bundle = {}
+        self.recorded: Result | None = None
+        """Its result, where a record holds that already."""
 
     @classmethod
     def references(cls, request: RequestType) -> list[str]:

@@ -5,11 +5,11 @@ from typing import Any
 from outlast.engine.analysis import Analysis, Context
 from outlast.engine.dispatch import Dispatcher
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.experiment.unit_checks import check_units, unit_warnings
+from outlast.engine.experiment.unit_checks import check_units
 from outlast.engine.methods import METHODS
 from outlast.engine.numerics.pulse import no_pulse
-from outlast.engine.schemas.requests import AnalysisRequest, Question
-from outlast.engine.schemas.results import Prediction, Result
+from outlast.engine.schemas.requests import AnalysisRequest, Question, RemainingLifeRequest
+from outlast.engine.schemas.results import Prediction, RemainingLife, Result
 from outlast.engine.stress.exposure import levels_of
 from outlast.engine.stress.profiles import exposures_of
 from outlast.engine.studies.comparison import Comparison
@@ -31,9 +31,7 @@ def request_type() -> Any:
 
 def conclude(analysis: Analysis[Any]) -> Result:
     """The result, once `analysis.draws` is whole."""
-    result, data = analysis.result(), analysis.data
-    warnings = unit_warnings(data.definition, data.tested_stress) + result.warnings
-    return result.model_copy(update={"warnings": warnings})
+    return analysis.result()
 
 
 def predict(analysis: Analysis[Any], question: Question) -> Prediction:
@@ -41,7 +39,19 @@ def predict(analysis: Analysis[Any], question: Question) -> Prediction:
     whole = question.inherit(analysis.request)
     data = analysis.data
     check_units(data.definition, data.tested_stress, levels_of(exposures_of(data.definition, whole)))
-    return analysis.predict(whole)
+    prediction = analysis.predict(whole)
+    return _result(analysis).passed_on(prediction)
+
+
+def remaining_life(analysis: Analysis[Any], request: RemainingLifeRequest) -> RemainingLife:
+    """As `predict`, for one specimen."""
+    answer = analysis.remaining_life(request)
+    return _result(analysis).passed_on(answer)
+
+
+def _result(analysis: Analysis[Any]) -> Result:
+    analysis.recorded = analysis.recorded or conclude(analysis)
+    return analysis.recorded
 
 
 def run_whole(data: Dataset, request: AnalysisRequest, context: Context | None = None) -> Analysis[Any]:

@@ -5,14 +5,8 @@ from collections.abc import Mapping
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import HOURS_PER_UNIT, HOURS_PER_YEAR, is_temperature, symbol
-from outlast.engine.schemas.results import (
-    Estimate,
-    LifeEstimate,
-    Parameter,
-    Prediction,
-    Quantile,
-    ResultWarning,
-)
+from outlast.engine.schemas.results import Estimate, LifeEstimate, Parameter, Prediction, Quantile
+from outlast.engine.schemas.warnings import ResultWarning
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -78,11 +72,17 @@ def summarise(
     lead: str | None,
 ) -> str:
     life = prediction.life[0]
-    opening = f"By {label}, {_headline(life, definition, prediction)}"
-    if warnings:
-        count = "the warning" if len(warnings) == 1 else f"the {len(warnings)} warnings"
-        opening += f" Read {count} before quoting this."
+    opening = f"By {label}, {_headline(life, definition, prediction)}{advice_to_read(warnings)}"
     return f"{lead} {opening}" if lead else opening
+
+
+def advice_to_read(warnings: list[ResultWarning]) -> str:
+    """The end of a summary, which names the first of the warnings if that is serious."""
+    if not warnings:
+        return ""
+    count = "the warning" if len(warnings) == 1 else f"the {len(warnings)} warnings"
+    worst = f" {capitalised(warnings[0].finding)}." if warnings[0].finding else ""
+    return f"{worst} Read {count} before quoting this."
 
 
 def _headline(life: LifeEstimate, definition: Definition, prediction: Prediction) -> str:
@@ -95,6 +95,9 @@ def _headline(life: LifeEstimate, definition: Definition, prediction: Prediction
         return f"{number(100 * life.never_fail)}% of specimens never fail {place}."
     quantile = life.middle_quantile
     subject = f"the {quantile_words(quantile.p)} {place}"
+    if life.has_only_a_bound(quantile):
+        least = duration(quantile.lower_bound or 0.0, definition)
+        return f"{subject} is at least {least}, with {100 * prediction.confidence:g}% confidence."
     if quantile.estimate is None:
         return f"{subject} is not reached: {number(100 * life.never_fail)}% of specimens never fail."
     return (
@@ -103,7 +106,7 @@ def _headline(life: LifeEstimate, definition: Definition, prediction: Prediction
 
 
 def _range(quantile: Quantile, definition: Definition, prediction: Prediction) -> str:
-    if quantile.lower is None:
+    if quantile.lower is None or not prediction.interval.reliable:
         return ""
     kind = "credible" if prediction.interval.kind == "credible" else "confidence"
     opening = f", with a {100 * prediction.confidence:g}% {kind} interval from {number(quantile.lower)}"

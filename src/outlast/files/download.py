@@ -30,9 +30,11 @@ def unguarded(text: str) -> str:
     return text[:-1] if text.endswith("'") and _needs_tail(text) else text
 
 
-def stress_header(name: str) -> str:
-    """The header of a stress's column, which must not be that of a field."""
-    return f"stress.{name}" if name in get_args(ColumnRole) or name.startswith("stress.") else name
+def stress_header(name: str, fields: Sequence[str] = ()) -> str:
+    """The header of a stress's column, which must not be that of a role, or of the `fields` beside it."""
+    return (
+        f"stress.{name}" if name in (*get_args(ColumnRole), *fields) or name.startswith("stress.") else name
+    )
 
 
 def write_csv(columns: Sequence[str], rows: Iterable[Sequence[TableCell]]) -> bytes:

@@ -11,7 +11,8 @@ from outlast.engine.experiment.data import (
 )
 from outlast.engine.experiment.definition import Definition, Response
 from outlast.engine.numerics.arrays import finite
-from outlast.engine.schemas.results import ResultWarning, Table, TableCell
+from outlast.engine.schemas.results import Table, TableCell
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.files.layout.table import FileTable
 from outlast.files.options import FileOptions, Kind
 from outlast.files.outcome import Inspection, LifetimeRows, ReadingRows
@@ -84,6 +85,9 @@ def _preview(rows: ReadingRows | LifetimeRows, definition: Definition) -> Table:
         columns.append(("time_upper", list(map(finite, rows.time_upper[first]))))
         columns.append(("count", rows.count[first].tolist()))
     columns.append(("status", [words[each] for each in rows.status[first]]))
+    if isinstance(rows, LifetimeRows):
+        columns += [("mode", list(rows.mode[first]))] if any(rows.mode) else []
+        columns += [("entry", rows.entry[first].tolist())] if rows.entry.any() else []
     return Table(
         [name for name, _ in columns], list(map(list, zip(*(cells for _, cells in columns), strict=True)))
     )

@@ -48,6 +48,10 @@ class FileOptions(Input):
     """The column that says how many specimens a row of lifetimes stands for."""
     time_upper_column: Name | None = None
     """The column that holds the end of the interval in which a specimen failed."""
+    mode_column: Name | None = None
+    """The column that says how each specimen failed."""
+    entry_column: Name | None = None
+    """The column of ages from which specimens were observed, where that is later than 0."""
     start_column: Name | None = None
     """The column of dates on which ageing began, for a file of dates."""
     stress_column: list[Text] = Field(default_factory=list, max_length=50)

@@ -9,7 +9,8 @@ from pydantic import Field
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.schemas.base import Output
-from outlast.engine.schemas.results import ResultWarning, Table
+from outlast.engine.schemas.results import Table
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.files.options import DateOrder, DecimalMark, Kind, Layout, Separator
 
 Format = Literal["csv", "xlsx", "xls", "ods"]
@@ -27,6 +28,8 @@ class ColumnReadAs(Output):
     """Its header."""
     role: ColumnRole | Literal["start", "unit", "condition", "ignored"]
     """The field that it filled. `unit` is that of the readings, and `condition` gives stresses in words."""
+    field: Literal["mode", "entry"] | None = None
+    """For a `status` column that gives the failure modes, and a `start` column that gives late entries."""
     stress: str | None = None
     """The name of the stress, for a column of stress levels."""
     unit: str | None = None
@@ -121,6 +124,8 @@ class LifetimeRows(Rows):
     time_upper: Floats
     """Infinite unless the status is `INTERVAL`."""
     count: Integers
+    mode: list[str | None]
+    entry: Floats
 
 
 @dataclass(frozen=True, eq=False)

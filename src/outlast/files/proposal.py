@@ -7,11 +7,12 @@ import numpy as np
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import TimeUnit
-from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.files.faults import FileRefusal, listed, quoted, shown
 from outlast.files.layout.columns import pairs
 from outlast.files.layout.conditions import Labels, find_labels, without_condition
 from outlast.files.layout.detection import holds_statuses
+from outlast.files.layout.modes_and_entry import heads_entry, heads_mode
 from outlast.files.layout.table import TIME_MEANINGS, FileTable, find_column
 from outlast.files.options import FileOptions, Kind
 from outlast.files.parsing import units
@@ -47,7 +48,7 @@ def propose(
         if kind is None and labels.place == "headers":
             timed = options.time_column or any(header.meaning in TIME_MEANINGS for header in free)
             kind = "measurements" if timed else "lifetimes"
-    sources = _stress_sources(table, options, free)
+    sources = _stress_sources(table, options, [each for each in free if not _of_lifetimes(each)])
     if labels:
         sources |= _stresses_in_words(labels, sources, warnings)
     if len(sources) > _MOST_STRESSES:
@@ -62,6 +63,10 @@ def propose(
         },
     )
     return kind, definition
+
+
+def _of_lifetimes(header: Header) -> bool:
+    return heads_entry(header) or (heads_mode(header) and header.key != "mode")
 
 
 def _stress_sources(table: FileTable, options: FileOptions, free: list[Header]) -> dict[str, Header | None]:
@@ -166,10 +171,12 @@ def _kind(table: FileTable, options: FileOptions, free: list[Header]) -> Kind:
     meanings = {each.meaning for each in free if table.column(each).any() and not table.holds_verdicts(each)}
     if "value" in meanings or sum(time_header(header) is not None for header in free) > 1:
         return "measurements"
-    if options.failed_code or options.count_column or options.time_upper_column:
+    if any((options.failed_code, options.count_column, options.time_upper_column, options.mode_column)):
         return "lifetimes"
     followed = any(header.meaning == "specimen" and table.repeats(header) for header in free)
-    if not followed and ("time_upper" in meanings or any(holds_statuses(table, each) for each in free)):
+    if not followed and (
+        options.entry_column or "time_upper" in meanings or any(holds_statuses(table, each) for each in free)
+    ):
         return "lifetimes"
     if any(each.key in ("censored", "censoring") for each in free):
         return "lifetimes"
@@ -178,6 +185,7 @@ def _kind(table: FileTable, options: FileOptions, free: list[Header]) -> Kind:
         for header in free
         if header.meaning in (None, *STRESSES.values())
         and key_of(header.text) not in MAYBE_COUNTS
+        and not _of_lifetimes(header)
         and table.mostly(table.numbers.is_number, header)
         and not set(table.words(header)) <= {"0", "1"}
     ]

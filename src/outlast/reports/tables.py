@@ -60,9 +60,12 @@ def life_sections(result: Result, request: AnalysisRequest, definition: Definiti
 
 
 def interval_name(result: Result, request: AnalysisRequest) -> str:
-    return (
-        f"{100 * request.confidence:g}% {'credible ' if result.interval.kind == 'credible' else ''}interval"
-    )
+    kind = "credible " if result.interval.kind == "credible" else ""
+    return f"{100 * request.confidence:g}% {kind}interval{_doubt(result)}"
+
+
+def _doubt(result: Result) -> str:
+    return "" if result.interval.reliable else " (unreliable)"
 
 
 def parameter_table(result: Result, request: AnalysisRequest) -> Table:
@@ -179,14 +182,15 @@ def _life_table(
     for name, each, bound in named:
         spread = None if each.lower is None or each.estimate is None else each.estimate - each.lower
         digits = _digits(each.estimate, spread, least=3)
-        estimate = "not reached" if each.estimate is None else _time(each.estimate, definition, digits)
+        absent = "not reached" if life.never_fail else "unknown"
+        estimate = absent if each.estimate is None else _time(each.estimate, definition, digits)
         least = NOTHING if bound is None else _time(bound, definition, digits)
         rows.append([name, estimate, _times(each, definition, digits), least])
     columns = [
         f"In {definition.time_unit}",
         "Estimate",
         interval_name(result, request),
-        f"{100 * request.confidence:g}% lower bound",
+        f"{100 * request.confidence:g}% lower bound{_doubt(result)}",
     ]
     return _filled(columns, rows)
 

@@ -125,9 +125,8 @@ def test_a_destructive_test_has_hindcasts():
         (BAYESIAN | {"model": {"path": "power", "batch_effect": True}}, 0, "without its priors"),
     ],
 )
-def test_one_that_cannot_be_made_says_why_in_the_record_and_the_report(request_, kind, reason):
+def test_one_that_cannot_be_made_is_listed_as_not_checked_with_the_reason(request_, kind, reason):
     result = result_of(DATA, **request_)
     assert result.details.hindcasts[kind].cells == []
     assert reason in result.details.hindcasts[kind].skipped
-    section = next(each for each in result.sections(DATA.definition) if each.title == "Hindcasts")
-    assert reason in " ".join(section.paragraphs)
+    assert any(each.check == "hindcast_missed" and reason in each.reason for each in result.not_checked)

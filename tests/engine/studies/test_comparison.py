@@ -46,7 +46,7 @@ def test_a_candidate_that_fails_is_reported_and_the_rest_go_on(comparison):
         "not_monotone",
         *[None] * 3,
     ]
-    assert codes(result) == {"candidate_failed"}
+    assert "candidate_failed" in codes(result)
 
 
 def test_only_likelihoods_of_the_same_readings_are_ranked_and_with_their_jacobian(comparison):
@@ -76,3 +76,53 @@ def test_a_mistake_in_a_candidate_is_refused_at_submission():
             iso_data(), method="comparison", candidates=[{}, {"model": {**ISO_MODEL, "fixed": {"expo": 1}}}]
         )
     assert refused.value.field == "candidates.1.model.fixed.expo"
+
+
+@pytest.fixture(scope="module")
+def misfits():
+    """Three models of the ISO discs that all fail the stress relation, and one that leaves out a cell."""
+    models = [
+        ISO_MODEL,
+        ISO_MODEL | {"random": ["intercept", "log_rate"]},
+        ISO_MODEL | {"path": "linear", "random": ["log_rate"]},
+    ]
+    fewer = {"model": ISO_MODEL | {"random": ["intercept"]}, "exclude": [{"stress": {"temperature": 65}}]}
+    candidates = [*({"model": each} for each in models), fewer]
+    return analyse(iso_data(), method="comparison", candidates=candidates, interval={"kind": "wald"})
+
+
+def test_it_has_its_candidates_warnings_and_leads_with_the_worst(misfits):
+    result = misfits.result()
+    own = {code for each in result.details.candidates for code in codes(each.result)}
+    assert codes(result) == own | {"candidates_differ_in_data"}
+    assert (result.warnings[0].code, result.warnings[0].severity) == ("stress_relation_misfit", "serious")
+    assert result.warnings[0].message.startswith("Candidates 1, 2 and 3")
+
+
+def test_its_headline_prefers_no_model_that_fails_and_says_what_was_left_out(misfits):
+    summary = misfits.result().summary
+    assert "prefers" not in summary
+    assert "In candidates 1, 2 and 3, the cells do not follow the stress relation." in summary
+    assert "Candidate 4 left out all at 65 °C." in summary
+
+
+def test_its_predictions_carry_the_warnings_too(misfits):
+    prediction = runner.predict(misfits, Question(conditions=[{"temperature": 70, "humidity": 80}]))
+    assert {"stress_relation_misfit", "candidates_differ_in_data"} <= codes(prediction)
+    assert ["stress_relation_misfit" in codes(each) for each in prediction.candidates] == [True] * 3 + [False]
+
+
+def test_models_that_differ_only_in_their_random_effects_have_different_labels():
+    linear = {"path": "linear", "response_scale": "log"}
+    models = [
+        linear | {"random": ["intercept"]},
+        linear | {"random": ["log_rate"]},
+        linear
+        | {"random": ["log_rate"], "acceleration": {"temperature": "arrhenius", "humidity": "exponential"}},
+        linear | {"random": ["log_rate"], "fixed": {"acceleration.temperature": 0.6}},
+    ]
+    candidates = [{"model": each} for each in models]
+    result = result_of(iso_data(), method="comparison", candidates=candidates, interval={"kind": "none"})
+    labels = [each.label.partition(". ")[2] for each in result.details.candidates]
+    assert len(set(labels)) == 4
+    assert ("random: intercept" in labels[0], "random: log_rate" in labels[1]) == (True, True)

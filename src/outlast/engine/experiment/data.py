@@ -25,6 +25,14 @@ def stress_changes(stress: Floats, usual: Floats) -> Flags:
     return np.asarray(np.abs(stress - usual) > 1e-12 * np.abs(usual))
 
 
+def enters_too_late(entry: ArrayLike, time: ArrayLike, time_upper: ArrayLike, status: ArrayLike) -> Flags:
+    """The lifetimes that break the rule that a specimen still works when it comes under observation."""
+    # An interval from 0 says only that it had failed by the end.
+    end = np.where(np.equal(status, INTERVAL) & np.equal(time, 0), time_upper, time)
+    failed_then = np.equal(status, FAILED) | np.equal(entry, time_upper)
+    return np.asarray(np.greater(entry, end) | (np.equal(entry, end) & np.greater(entry, 0) & failed_then))
+
+
 @dataclass(frozen=True, eq=False)
 class Cells:
     """The distinct test conditions, and the one that each specimen or row is in."""
@@ -160,14 +168,19 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Lifetimes:
-    """Rows of `count` specimens each. `time_upper` is infinite unless the status is `INTERVAL`."""
+    """Rows of `count` specimens each. `time_upper` is infinite unless the status is `INTERVAL`.
+
+    Only a failure has a mode. `entry` is 0 for specimens that were observed from the start.
+    """
 
     specimens: tuple[str | None, ...]
+    modes: tuple[str | None, ...]
     stress: Floats
     time: Floats
     time_upper: Floats
     status: Integers
     count: Integers
+    entry: Floats
 
     @staticmethod
     def from_rows(
@@ -177,6 +190,8 @@ class Lifetimes:
         time_upper: ArrayLike = np.inf,
         count: ArrayLike = 1,
         specimen: Sequence[str | None] | None = None,
+        mode: Sequence[str | None] | None = None,
+        entry: ArrayLike = 0.0,
     ) -> "Lifetimes":
         """From columns in any order. `status` is in `LIFETIME_STATUS` codes."""
         times = np.asarray(time, dtype=np.float64)
@@ -184,10 +199,13 @@ class Lifetimes:
         uppers = np.where(statuses == INTERVAL, np.asarray(time_upper, dtype=np.float64), np.inf)
         counts = np.broadcast_to(np.asarray(count, dtype=np.int64), times.shape)
         names = tuple(specimen) if specimen is not None else (None,) * len(times)
+        given = zip((None,) * len(times) if mode is None else mode, statuses.tolist(), strict=True)
+        modes = tuple(None if code == CENSORED else name for name, code in given)
+        entries = np.broadcast_to(np.asarray(entry, dtype=np.float64), times.shape)
         levels = np.asarray(stress, dtype=np.float64)
-        labels = np.array([name or "" for name in names], dtype=np.str_)
-        order = np.lexsort((labels, counts, uppers, statuses, times, *levels.T[::-1]))
-        return Lifetimes(names, levels, times, uppers, statuses, counts).take(order)
+        labels = [np.array([name or "" for name in each], dtype=np.str_) for each in (modes, names)]
+        order = np.lexsort((entries, *labels, counts, uppers, statuses, times, *levels.T[::-1]))
+        return Lifetimes(names, modes, levels, times, uppers, statuses, counts, entries).take(order)
 
     @staticmethod
     def none(stress_count: int) -> "Lifetimes":
@@ -201,6 +219,14 @@ class Lifetimes:
         return Cells.of(self.stress)
 
     @cached_property
+    def mode_names(self) -> list[str]:
+        return sorted(filter(None, set(self.modes)))
+
+    @property
+    def has_modes_or_entries(self) -> bool:
+        return bool(self.mode_names or self.entry.any())
+
+    @cached_property
     def cell_ends(self) -> Floats:
         """The last time at which each cell was seen."""
         ends = np.zeros(len(self.cells))
@@ -210,8 +236,9 @@ class Lifetimes:
         return ends
 
     def take(self, rows: Integers) -> "Lifetimes":
-        columns: tuple[Any, ...] = (self.stress, self.time, self.time_upper, self.status, self.count)
-        return Lifetimes(tuple(self.specimens[row] for row in rows), *(column[rows] for column in columns))
+        names, modes = (tuple(each[row] for row in rows) for each in (self.specimens, self.modes))
+        columns: list[Any] = [self.stress, self.time, self.time_upper, self.status, self.count, self.entry]
+        return Lifetimes(names, modes, *(column[rows] for column in columns))
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,14 @@ def _censored_at(lifetimes: Lifetimes, ends: Floats) -> Lifetimes:
     cut = latest > ends
     time = np.where(cut, np.minimum(lifetimes.time, ends), lifetimes.time)
     status = np.where(cut, CENSORED, lifetimes.status)
-    kept = replace(lifetimes, time=time, status=status).take(np.flatnonzero(~cut | (time > 0)))
+    kept = replace(lifetimes, time=time, status=status).take(np.flatnonzero(~cut | (time > lifetimes.entry)))
     return Lifetimes.from_rows(
-        kept.time, kept.stress, kept.status, kept.time_upper, kept.count, kept.specimens
+        kept.time,
+        kept.stress,
+        kept.status,
+        kept.time_upper,
+        kept.count,
+        kept.specimens,
+        kept.modes,
+        kept.entry,
     )

@@ -6,7 +6,7 @@ from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import is_humidity, is_percent
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.schemas.warnings import ResultWarning
 
 _COLDEST_KELVIN = 150.0
 _ZERO_CELSIUS = 273.15

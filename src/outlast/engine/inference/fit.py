@@ -3,13 +3,14 @@
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from outlast.engine.analysis import Analysis, Context, RequestType
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure
+from outlast.engine.experiment.unit_checks import unit_warnings
 from outlast.engine.inference.allowance import Allowance
 from outlast.engine.inference.hindcast_report import HindcastDetails, hindcasts_of
 from outlast.engine.inference.hindcasts import Forecaster, Hindcaster
@@ -23,6 +24,7 @@ from outlast.engine.inference.warnings import life_warnings
 from outlast.engine.numerics.arrays import Bundle, Floats
 from outlast.engine.schemas import results
 from outlast.engine.schemas.requests import Question, RemainingLifeRequest, ScopedRequest
+from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck, worst_first
 from outlast.engine.stress.exposure import Exposure
 from outlast.engine.stress.profiles import exposures_of
 from outlast.engine.wording import summarise
@@ -36,8 +38,9 @@ class Description:
 
     statistics: results.FitStatistics
     details: results.Details
-    warnings: list[results.ResultWarning] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
     lead: str | None = None
+    not_checked: list[SkippedCheck] = field(default_factory=list)
 
 
 class Fit(Analysis[RequestType]):
@@ -91,7 +94,7 @@ class Fit(Analysis[RequestType]):
         fit.check_question(exposures_of(data.definition, request), request.failure)
         return fit
 
-    def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[results.ResultWarning]:
+    def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
         """The method's own reasons to take care with a prediction."""
         return []
 
@@ -172,6 +175,11 @@ class Fit(Analysis[RequestType]):
         """The target's figures if `theta` is the truth."""
         return np.asarray(self.fitted_life(target.exposure, target.failure).figures(target, 1)[0])
 
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The fields of the request's `model` that the data decided, as they were decided."""
+        return {}
+
     def evidence(self) -> Evidence | None:
         """`None` for a fit that has no maximised likelihood."""
         return None
@@ -213,9 +221,12 @@ class Fit(Analysis[RequestType]):
         """`question` is whole: `Question.inherit` fills in what a client left out."""
         exposures = exposures_of(self.data.definition, question)
         self.check_question(exposures, question.failure)
-        life = [self._life_estimate(question, position, each) for position, each in enumerate(exposures)]
-        interval = self.interval_summary().model_copy(update={"model_uncertainty": self.model_uncertainty})
+        life = [self.life_estimate(question, position, each) for position, each in enumerate(exposures)]
         warnings = self.question_warnings(question, exposures)
+        reliable = all(each.code != "unreliable_limits" for each in warnings)
+        interval = self.interval_summary().model_copy(
+            update={"model_uncertainty": self.model_uncertainty, "reliable": reliable}
+        )
         warnings += life_warnings(self.data, life, interval)
         return results.Prediction(
             confidence=question.confidence, interval=interval, life=life, warnings=warnings
@@ -224,7 +235,8 @@ class Fit(Analysis[RequestType]):
     def result(self) -> results.Result:
         prediction = self.predict(self.request)
         description = self.describe()
-        warnings = description.warnings + prediction.warnings
+        of_units = unit_warnings(self.data.definition, self.data.tested_stress)
+        warnings = worst_first(of_units + description.warnings + prediction.warnings)
         return self.result_type(
             summary=summarise(self.data.definition, self.label, prediction, warnings, description.lead),
             parameters=self.parameter_table(),
@@ -232,10 +244,11 @@ class Fit(Analysis[RequestType]):
             interval=prediction.interval,
             life=prediction.life,
             warnings=warnings,
+            not_checked=description.not_checked,
             details=description.details,
         )
 
-    def _life_estimate(self, question: Question, position: int, exposure: Exposure) -> results.LifeEstimate:
+    def life_estimate(self, question: Question, position: int, exposure: Exposure) -> results.LifeEstimate:
         life = self.fitted_life(exposure, question.failure)
         target = target_of(question, exposure, has_mean(life))
         return life_estimate(

@@ -6,7 +6,8 @@ from outlast.engine.experiment.definition import Definition
 from outlast.engine.inference.hindcasts import CellError, Hindcaster, HindcastKind
 from outlast.engine.numerics.arrays import finite
 from outlast.engine.schemas.base import Added, Output
-from outlast.engine.schemas.results import Estimate, ResultWarning, Section, Table, TableCell
+from outlast.engine.schemas.results import Estimate, Section, Table, TableCell
+from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.engine.wording import capitalised, condition_words, number
 
 HIDDEN_WORDS: dict[HindcastKind, str] = {
@@ -54,17 +55,22 @@ class HindcastDetails(Output):
     misfit_factor: Added[float | None] = None
     """How many times the usual allowance for misfit the limits have; `null` without `model_uncertainty`."""
 
+    @property
+    def hindcasts_not_made(self) -> list[SkippedCheck]:
+        return [
+            SkippedCheck(
+                check="hindcast_missed", reason=f"There is none {HIDDEN_WORDS[each.kind]}. {each.skipped}"
+            )
+            for each in self.hindcasts
+            if each.skipped
+        ]
+
     def hindcast_sections(self, definition: Definition) -> list[Section]:
         if not self.hindcasts:
             return []
         paragraphs = [
             "The model was fitted again without some readings, and asked for the last readings of each cell. "
             "A life ratio above 1 means that it would have overstated life."
-        ]
-        paragraphs += [
-            f"There is no prediction {HIDDEN_WORDS[each.kind]}. {each.skipped}"
-            for each in self.hindcasts
-            if each.skipped
         ]
         if self.misfit_factor:
             paragraphs.append(

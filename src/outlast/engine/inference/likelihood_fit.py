@@ -20,12 +20,8 @@ from outlast.engine.numerics.arrays import Bundle, Floats, blocks, finite, join,
 from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Interval, IntervalRequest, Question
-from outlast.engine.schemas.results import (
-    IntervalSummary,
-    Parameter,
-    ResultWarning,
-    Table,
-)
+from outlast.engine.schemas.results import IntervalSummary, Parameter, Table
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.exposure import Exposure
 
 Request = TypeVar("Request", bound=IntervalRequest)

@@ -4,21 +4,25 @@ from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
+from scipy import special
 
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.refusal import Refusal, suggestion
 
-ParameterKind = Literal["real", "positive", "spread", "correlation"]
+ParameterKind = Literal["real", "positive", "spread", "correlation", "share"]
 """A `spread` is a standard deviation, which may be zero; a `positive` parameter may not."""
+
+_TO_WORKING: dict[str, np.ufunc] = {"correlation": np.arctanh, "share": special.logit}
+_TO_NATURAL: dict[str, np.ufunc] = {"correlation": np.tanh, "share": special.expit}
 
 
 def to_working(values: Floats, kinds: list[ParameterKind]) -> Floats:
-    """Columns of natural values on their working scales: as they are, ln, or atanh."""
+    """Columns of natural values on their working scales: as they are, ln, atanh or logit."""
     working = np.array(values, dtype=np.float64)
     with np.errstate(divide="ignore", invalid="ignore"):
         for column, kind in enumerate(kinds):
             if kind != "real":
-                working[..., column] = (np.arctanh if kind == "correlation" else np.log)(values[..., column])
+                working[..., column] = _TO_WORKING.get(kind, np.log)(values[..., column])
     return working
 
 
@@ -27,7 +31,7 @@ def to_natural(working: Floats, kinds: list[ParameterKind]) -> Floats:
     with np.errstate(over="ignore"):
         for column, kind in enumerate(kinds):
             if kind != "real":
-                values[..., column] = (np.tanh if kind == "correlation" else np.exp)(working[..., column])
+                values[..., column] = _TO_NATURAL.get(kind, np.exp)(working[..., column])
     return values
 
 
@@ -48,6 +52,7 @@ def check_values(
             "positive": (value > 0, "positive"),
             "spread": (value >= 0, "zero or more"),
             "correlation": (abs(value) <= 1, "between -1 and 1"),
+            "share": (0 < value < 1, "above 0 and below 1"),
         }[kinds[name]]
         if not allowed:
             detail = f"'{name}' must be {wording}, not {value:g}."

@@ -11,6 +11,7 @@ from outlast.engine.numerics.arrays import Floats, finite, stream
 from outlast.engine.refusal import Refusal, suggestion
 from outlast.engine.schemas import results
 from outlast.engine.schemas.requests import AnalysisRequest, RemainingLifeRequest
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.exposure import Exposure
 
 Sample = tuple[Floats, Floats]
@@ -129,18 +130,18 @@ def _field_readings(definition: Definition, request: RemainingLifeRequest) -> Re
     )
 
 
-def _warnings(effective_draws: float, never_fail: float) -> list[results.ResultWarning]:
+def _warnings(effective_draws: float, never_fail: float) -> list[ResultWarning]:
     warnings = []
     if effective_draws < _FEW_EFFECTIVE_DRAWS:
         message = (
             f"These readings are unlike those of the test: only {effective_draws:.0f} simulated specimens "
             "in effect resemble them, so the figures are rough. Check the readings and their stress."
         )
-        warnings.append(results.ResultWarning(code="outlying_specimen", message=message))
+        warnings.append(ResultWarning(code="outlying_specimen", message=message))
     if never_fail >= 0.001:
         message = (
             f"With probability {never_fail:.3g} this specimen never reaches the threshold. "
             "A time that is infinite is null."
         )
-        warnings.append(results.ResultWarning(code="may_never_fail", message=message))
+        warnings.append(ResultWarning(code="may_never_fail", message=message))
     return warnings

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from outlast.engine.experiment.data import Dataset
-from outlast.engine.schemas.results import IntervalSummary, LifeEstimate, ResultWarning, SignificanceTest
+from outlast.engine.schemas.results import Check, IntervalSummary, LifeEstimate, SignificanceTest
+from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.engine.wording import capitalised, number, place_words
 
 SIGNIFICANCE = 0.01
@@ -24,6 +25,19 @@ def chi_squared_test(
     statistic = max(float(statistic), 0.0)
     p_value = float(special.chdtrc(freedom, statistic))
     return SignificanceTest(kind=kind, statistic=statistic, degrees_of_freedom=freedom, p_value=p_value)
+
+
+def made(check: Check) -> SignificanceTest | None:
+    return check if isinstance(check, SignificanceTest) else None
+
+
+def skipped(*checks: Check) -> list[SkippedCheck]:
+    return [check for check in checks if isinstance(check, SkippedCheck)]
+
+
+def not_made(reason: str, *codes: str) -> list[SkippedCheck]:
+    """The checks behind the warnings `codes`, skipped for one reason."""
+    return [SkippedCheck(check=code, reason=reason) for code in codes]
 
 
 def few_specimens(count: int) -> list[ResultWarning]:
@@ -51,12 +65,19 @@ def life_warnings(data: Dataset, lives: list[LifeEstimate], interval: IntervalSu
         )
         warnings.append(ResultWarning(code="far_extrapolation", message=message))
     hardiest = max(lives, key=lambda life: life.never_fail)
-    quantiles = [quantile for life in lives for quantile in life.quantiles]
+    # Where nothing failed in the test, a life is unknown, and not infinite.
+    quantiles = [each for life in lives for each in life.quantiles if not life.has_only_a_bound(each)]
     if hardiest.never_fail >= _NOTABLE_FRACTION or any(each.estimate is None for each in quantiles):
+        by_threshold = len(data.readings) or (not len(data.lifetimes) and definition.failure)
         message = (
-            f"{capitalised(place_words(hardiest, definition))}, {number(100 * hardiest.never_fail)}% of "
-            "specimens never reach the threshold. A life that is infinite is null, and the mean is of those "
-            "that fail. Check that the threshold and its direction are right."
+            f"{capitalised(place_words(hardiest, definition))}, {number(100 * hardiest.never_fail)}% of specimens "
+            f"never {'reach the threshold' if by_threshold else 'fail'}. A life that is infinite is null, and the mean "
+            "is of those that fail. "
+        )
+        message += (
+            "Check that the threshold and its direction are right."
+            if by_threshold
+            else "They may yet wear out, later than this test could show."
         )
         warnings.append(ResultWarning(code="may_never_fail", message=message))
     elif interval.kind != "none" and any(each.upper is None for each in quantiles):
@@ -75,4 +96,4 @@ def life_warnings(data: Dataset, lives: list[LifeEstimate], interval: IntervalSu
 
 
 def _longest_quantile(life: LifeEstimate) -> float:
-    return max((quantile.estimate or 0.0 for quantile in life.quantiles), default=0.0)
+    return max((quantile.estimate or quantile.lower_bound or 0.0 for quantile in life.quantiles), default=0.0)

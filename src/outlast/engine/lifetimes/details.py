@@ -10,7 +10,8 @@ from outlast.engine.inference.warnings import SIGNIFICANCE
 from outlast.engine.numerics.arrays import finite
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.base import Output
-from outlast.engine.schemas.results import ResultWarning, Section, SignificanceTest, Table, TableCell
+from outlast.engine.schemas.results import Section, SignificanceTest, Table, TableCell
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.wording import condition_words
 
 
@@ -58,7 +59,7 @@ def failure_times_section(times: list[FailureTime], origin: str, definition: Def
 def tests_section(tests: Mapping[str, SignificanceTest | None]) -> Section:
     """`tests` are by the assumption that each checks, in words."""
     rows: list[list[TableCell]] = [
-        [name, test.words, f"{test.p_value:.2g}"] if test else [name, "These data cannot test it", None]
+        [name, test.words, f"{test.p_value:.2g}"] if test else [name, "Not checked", None]
         for name, test in tests.items()
     ]
     words = f"A p-value under {SIGNIFICANCE} speaks against the assumption."
@@ -77,6 +78,17 @@ def misfit_warnings(
         )
         warnings.append(ResultWarning(code="unequal_spread", message=message))
     return warnings
+
+
+def pooling_warnings(lifetimes: Lifetimes, advice: str) -> list[ResultWarning]:
+    """For a fit that takes no notice of modes."""
+    if len(lifetimes.mode_names) < 2:
+        return []
+    message = (
+        f"Failures of {len(lifetimes.mode_names)} modes were treated as one. If stress speeds them differently, "
+        f"life in use is overstated, perhaps many times over. {advice}"
+    )
+    return [ResultWarning(code="modes_pooled", message=message)]
 
 
 def check_same_failure(asked: Failure | None, recorded: Failure | None) -> None:

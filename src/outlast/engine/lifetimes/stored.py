@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from outlast.engine.experiment.data import FAILED, INTERVAL, Dataset, Lifetimes
+from outlast.engine.experiment.data import FAILED, INTERVAL, Dataset, Lifetimes, enters_too_late
 from outlast.engine.refusal import Refusal
 
 
@@ -25,6 +25,7 @@ def check_times(lifetimes: Lifetimes) -> None:
             (status == INTERVAL) & ~((upper > time) & np.isfinite(upper)),
             "is an interval, so it needs a `time_upper` that is later than its `time`",
         ),
+        (enters_too_late(lifetimes.entry, time, upper, status), "needs an `entry` that is before that time"),
     ):
         if wrong.any():
             raise Refusal("impossible_time", f"T{locate(lifetimes, int(wrong.argmax()))[1:]} {cause}.")
@@ -35,7 +36,7 @@ def same_design(design: Dataset, data: Dataset) -> bool:
     return design is data or all(
         np.array_equal(getattr(getattr(design, kind), column), getattr(getattr(data, kind), column))
         for kind, columns in (
-            ("lifetimes", ("time", "status", "count", "stress")),
+            ("lifetimes", ("time", "status", "count", "stress", "entry")),
             ("readings", ("time", "value")),
         )
         for column in columns

@@ -37,7 +37,8 @@ from outlast.engine.paths.rivals.report import Rival, RivalDetails, choice_warni
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import Question
-from outlast.engine.schemas.results import LifeEstimate, ResultWarning, Table
+from outlast.engine.schemas.results import LifeEstimate, Table
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.exposure import Exposure
 from outlast.engine.stress.profiles import exposures_of
 
@@ -73,6 +74,10 @@ class PathFit(Fit[RequestType]):
         tried = json.dumps([each.model_dump() for each in self.tried])
         saved = {"model": np.asarray(self.structure.model.model_dump_json()), "tried": np.asarray(tried)}
         return saved | nest("members", saved_members(self.members)) | self.saved_misfit()
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        return self.structure.model.model_dump(mode="json", include={"path", "response_scale", "random"})
 
     def path_details(self, checks: PathChecks) -> dict[str, Any]:
         """The fields of `details` that do not depend on how the model was estimated."""

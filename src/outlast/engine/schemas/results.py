@@ -1,13 +1,14 @@
 """The shape of a result, which is the same for every method. `null` is infinite or not available."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, TypeVar
 
 from pydantic import Field
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.schemas.base import Added, Output
 from outlast.engine.schemas.requests import IntervalKind
+from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck, worst_first
 
 TableCell = str | float | int | None
 
@@ -27,16 +28,7 @@ class Section:
     title: str
     paragraphs: list[str] = field(default_factory=list)
     table: Table | None = None
-    warnings: list["ResultWarning"] = field(default_factory=list)
-
-
-class ResultWarning(Output):
-    """A reason to take care with a result."""
-
-    code: str
-    """A stable name for the kind of warning."""
-    message: str
-    """The figure behind it, and what to do."""
+    warnings: list[ResultWarning] = field(default_factory=list)
 
 
 class Parameter(Output):
@@ -102,6 +94,10 @@ class LifeEstimate(Output):
         """The one that headlines show: the nearest to the median."""
         return min(self.quantiles, key=lambda each: abs(each.p - 0.5))
 
+    def has_only_a_bound(self, quantile: Quantile) -> bool:
+        """Whether a life that has no estimate is unknown, as in a test without failures, and not infinite."""
+        return quantile.estimate is None and quantile.lower_bound is not None and not self.never_fail
+
 
 class FitStatistics(Output):
     """The size of the data and how well the model fits them."""
@@ -135,6 +131,8 @@ class IntervalSummary(Output):
     """The number of replicates whose refit failed."""
     model_uncertainty: Added[bool] = False
     """Whether the limits of life allow for misfit, and for the rivals of a model that was chosen."""
+    reliable: Added[bool] = True
+    """`false` if the data are too coarse or too few for these limits, which then must not be quoted."""
 
 
 class SignificanceTest(Output):
@@ -154,6 +152,10 @@ class SignificanceTest(Output):
         name = {"f": "F =", "bartlett": "Bartlett's statistic"}.get(self.kind, self.kind.replace("_", " "))
         degrees = f"{self.degrees_of_freedom} degree{'' if self.degrees_of_freedom == 1 else 's'}"
         return f"{name} {float(format(self.statistic, '.3g')):,g} on {degrees} of freedom"
+
+
+Check = SignificanceTest | SkippedCheck | None
+"""A test, or why it was not made. `None` where there is nothing to check."""
 
 
 class Details(Output):
@@ -178,13 +180,20 @@ class Result(Output):
     life: list[LifeEstimate] = Field(default_factory=list)
     """Life at each condition, then under each profile."""
     warnings: list[ResultWarning] = Field(default_factory=list)
-    """Reasons to take care with this result."""
+    """Reasons to take care with this result, the worst first."""
+    not_checked: Added[list[SkippedCheck]] = []
+    """The checks of the model that could not be made."""
     details: Details
     """What belongs to this method."""
 
     def sections(self, definition: Definition) -> list[Section]:
         """What the report shows beyond the fields that every result has."""
         return self.details.sections(definition)
+
+    def passed_on(self, answer: "Answer") -> "Answer":
+        """Figures from the same fit, with what this result says of that fit."""
+        warnings = worst_first([*(each for each in self.warnings if each.is_of_fit), *answer.warnings])
+        return answer.model_copy(update={"warnings": warnings, "not_checked": self.not_checked})
 
 
 class CandidatePrediction(Output):
@@ -198,6 +207,8 @@ class CandidatePrediction(Output):
     """Life at each condition, then under each profile. Empty if the candidate cannot answer."""
     warnings: list[ResultWarning]
     """Reasons to take care with these figures, or the reason why there are none."""
+    not_checked: list[SkippedCheck] = []
+    """The checks of its model that could not be made."""
 
 
 class Prediction(Output):
@@ -210,7 +221,9 @@ class Prediction(Output):
     life: list[LifeEstimate]
     """Life at each condition, then under each profile. Empty for a comparison."""
     warnings: list[ResultWarning]
-    """Reasons to take care with these figures. The record's own warnings hold as well."""
+    """Reasons to take care with these figures, the worst first. The record's warnings about the fit are among them."""
+    not_checked: list[SkippedCheck] = []
+    """The checks of the model that could not be made."""
     candidates: list[CandidatePrediction] = Field(default_factory=list)
     """For a comparison, each candidate's prediction."""
 
@@ -259,4 +272,9 @@ class RemainingLife(Output):
     never_fail: float
     """The probability that it never does."""
     warnings: list[ResultWarning]
-    """Reasons to take care with these figures."""
+    """Reasons to take care with these figures, the worst first. The record's warnings about the fit are among them."""
+    not_checked: list[SkippedCheck] = []
+    """The checks of the model that could not be made."""
+
+
+Answer = TypeVar("Answer", Prediction, CandidatePrediction, RemainingLife)

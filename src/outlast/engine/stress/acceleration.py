@@ -21,6 +21,7 @@ Relation = Literal["arrhenius", "transition_state", "power", "exponential"]
 THERMAL_RELATIONS = ("arrhenius", "transition_state")
 _ON_RATE, _ON_LIFE = "acceleration.", "life_acceleration."
 ParameterName = Annotated[str, Field(min_length=1, max_length=500), AfterValidator(storable)]
+Interactions = Annotated[list[Annotated[list[Name], Field(min_length=2, max_length=2)]], Field(max_length=28)]
 
 
 class AcceleratedModel(Input):
@@ -28,9 +29,7 @@ class AcceleratedModel(Input):
 
     acceleration: dict[Name, Relation] | None = None
     """Each stress's relation. By default temperatures get `arrhenius` and other stresses `power`."""
-    interactions: list[Annotated[list[Name], Field(min_length=2, max_length=2)]] = Field(
-        default_factory=list, max_length=28
-    )
+    interactions: Interactions = Field(default_factory=list)
     """Pairs of stresses whose product has a coefficient too."""
     fixed: dict[ParameterName, Number] = Field(default_factory=dict)
     """Parameters pinned to a value. With all of them pinned, no data are needed."""
@@ -130,6 +129,18 @@ class Predictor:
         main = {name: self._transformed(name, stress) for name in self.stresses}
         columns = [*main.values(), *(main[first] * main[second] for first, second in self.interactions)]
         return np.column_stack(columns) if columns else np.empty((len(stress), 0))
+
+    def slopes_in_use(self, coefficients: Mapping[str, float]) -> dict[str, float]:
+        """Of each stress that has one of `coefficients`, by term: its own, with its interactions' in use."""
+        slopes = {name: coefficients[name] for name in self.stresses if name in coefficients}
+        for first, second in self.interactions:
+            for name, other in ((first, second), (second, first)):
+                if name in slopes and (joint := coefficients.get(f"{first}:{second}")) is not None:
+                    slopes[name] += joint * self._transformed(other, self.definition.use_levels[None, :])[0]
+                else:
+                    # Beside a pinned interaction, a coefficient alone means nothing.
+                    slopes.pop(name, None)
+        return slopes
 
     def offset(self, stress: Floats) -> Floats:
         """The part of η that has no coefficient."""

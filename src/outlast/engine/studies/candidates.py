@@ -1,5 +1,6 @@
 """Requests inside a study."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from pydantic import model_validator
@@ -62,17 +63,22 @@ def inherited(candidate: AnalysisRequest, study: StudyRequest) -> AnalysisReques
     return whole.model_copy(update=update)
 
 
-def told_apart(words: str, candidate: AnalysisRequest, namesakes: list[AnalysisRequest]) -> str:
-    """`words`, with the first choices in which the candidate differs from others that they describe too."""
-    own, others = _choices(candidate), [_choices(each) for each in namesakes]
-    differing = [name for name in own if any(each.get(name) != own[name] for each in others)]
-    told = "; ".join(f"{name}: {own[name][:60]}" for name in differing[:2])
-    return f"{words} ({told})" if told else words
+def told_apart(words: str, own: dict[str, str], namesakes: list[dict[str, str]]) -> str:
+    """`words`, with enough of a candidate's `choices_of` to tell it from each other that they describe too."""
+    told: list[str] = []
+    for other in namesakes:
+        differing = [name for name in own if other.get(name) != own[name]]
+        told += differing[:1] if set(told).isdisjoint(differing) else []
+    choices = "; ".join(f"{name}: {own[name][:60]}" for name in own if name in told)
+    return f"{words} ({choices})" if choices else words
 
 
-def _choices(candidate: AnalysisRequest) -> dict[str, str]:
+def choices_of(candidate: AnalysisRequest, decided: Mapping[str, Any] | None = None) -> dict[str, str]:
+    """`decided` are the fields of its model as they were fitted."""
     fields = candidate.model_dump(mode="json", exclude={"note", "exclude"})
-    fields = (fields.pop("model", None) or {}) | {"exclusions": len(candidate.exclude)} | fields
+    asked = fields.pop("model", None) or {}
+    chosen = {"chosen from the data": "yes" if "auto" in asked.values() else "no"}
+    fields = asked | dict(decided or {}) | {"exclusions": len(candidate.exclude)} | chosen | fields
     return {name: _in_words(value) for name, value in fields.items()}
 
 

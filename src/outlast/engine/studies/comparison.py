@@ -16,17 +16,16 @@ from outlast.engine.refusal import Refusal
 from outlast.engine.schemas import results
 from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import Question
-from outlast.engine.studies.candidates import inherited, label_of, methods, told_apart
+from outlast.engine.studies import comparison_summary
+from outlast.engine.studies.candidates import choices_of, inherited, label_of, methods, told_apart
 from outlast.engine.studies.comparison_schemas import (
     COMPARED,
     CandidateError,
-    Compared,
     ComparisonDetails,
     ComparisonRequest,
     ComparisonResult,
     Ranking,
 )
-from outlast.engine.wording import duration, place_words, quantile_words
 
 _MISTAKES = {
     "invalid_formula",
@@ -137,10 +136,16 @@ class Comparison(Analysis[ComparisonRequest]):
             each.label.removeprefix("a ").removeprefix("an ") if isinstance(each, Fit) else None
             for each in self.fits
         ]
+        choices = [
+            choices_of(candidate, each.choices if isinstance(each, Fit) else None)
+            for candidate, each in zip(candidates, self.fits, strict=True)
+        ]
         labels = []
         for position, (candidate, words) in enumerate(zip(candidates, models, strict=True)):
-            namesakes = [each for each, other in zip(candidates, models, strict=True) if other == words]
-            labels.append(label_of(position, candidate, words and told_apart(words, candidate, namesakes)))
+            namesakes = [each for each, other in zip(choices, models, strict=True) if other == words]
+            labels.append(
+                label_of(position, candidate, words and told_apart(words, choices[position], namesakes))
+            )
         return labels
 
     def result(self) -> results.Result:
@@ -158,32 +163,17 @@ class Comparison(Analysis[ComparisonRequest]):
             compared.append(
                 COMPARED[method](label=label, method=method, error=error, ranking=ranking, result=own)
             )
+        definition = self.data.definition
+        left_out = comparison_summary.left_out(self.request, compared, definition)
+        warnings = comparison_summary.warnings_of(compared, left_out)
         return ComparisonResult(
-            summary=self._summary(compared),
+            summary=comparison_summary.headline(self.request, compared, left_out, warnings, definition),
             fit=results.FitStatistics(specimens=self.data.specimen_count, readings=len(self.data.readings)),
             interval=results.IntervalSummary(kind="none"),
-            warnings=[_failure_warning(each.label, each.error.detail) for each in compared if each.error],
+            warnings=warnings,
+            not_checked=comparison_summary.not_checked(compared),
             details=ComparisonDetails(candidates=compared),
         )
-
-    def _summary(self, compared: list[Compared]) -> str:
-        definition = self.data.definition
-        lives = [each.result.life[0] for each in compared if each.result]
-        opening = f"{len(lives)} of {len(compared)} candidates were fitted."
-        if quantiles := self.request.quantiles:
-            column = quantiles.index(self.request.middle_quantile)
-            estimates = [life.quantiles[column].estimate for life in lives]
-            times = sorted(np.inf if each is None else each for each in estimates)
-            shortest, longest = (
-                duration(each, definition) if each < np.inf else "never" for each in (times[0], times[-1])
-            )
-            subject = f"the {quantile_words(quantiles[column])} {place_words(lives[0], definition)}"
-            opening = f"{opening[:-1]}, and {subject} runs from {shortest} to {longest}."
-        best = [f"'{each.label}'" for each in compared if each.ranking and each.ranking.rank == 1]
-        if best:
-            opening += f" Where likelihoods can be compared, BIC prefers {' and '.join(best)}."
-        warned = any(each.result and each.result.warnings for each in compared)
-        return opening + (" Read the candidates' warnings before quoting this." if warned else "")
 
     def predict(self, question: Question) -> results.Prediction:
         candidates = []
@@ -200,7 +190,7 @@ class Comparison(Analysis[ComparisonRequest]):
                 prediction = each.predict(own)
                 life, warnings = prediction.life, prediction.warnings
             except Refusal as refusal:
-                warnings = [_failure_warning(label, refusal.detail)]
+                warnings = [comparison_summary.failure_warning(label, refusal.detail)]
             candidates.append(
                 results.CandidatePrediction(
                     label=label, method=candidate.method, life=life, warnings=warnings
@@ -228,12 +218,6 @@ def _outcome(fit: CandidateFit) -> results.Result | Refusal:
         return fit.result() if isinstance(fit, Fit) else fit
     except Refusal as refusal:
         return refusal
-
-
-def _failure_warning(label: str, detail: str) -> results.ResultWarning:
-    return results.ResultWarning(
-        code="candidate_failed", message=f"Candidate '{label}' has no result. {detail}"
-    )
 
 
 def _rankings(evidence: list[Evidence | None]) -> list[Ranking | None]:

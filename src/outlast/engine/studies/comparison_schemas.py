@@ -9,7 +9,8 @@ from pydantic import Field
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.methods import METHODS
 from outlast.engine.schemas.base import Output, narrowed
-from outlast.engine.schemas.results import Details, Result, Section, Table, TableCell
+from outlast.engine.schemas.results import Answer, Details, Prediction, Result, Section, Table, TableCell
+from outlast.engine.schemas.warnings import ResultWarning, worst_first
 from outlast.engine.studies.candidates import MAX_CANDIDATES, CandidateRequest, StudyRequest
 from outlast.engine.wording import capitalised, place_words, quantile_words
 
@@ -121,3 +122,39 @@ class ComparisonResult(Result):
 
     details: ComparisonDetails
     """What belongs to this method."""
+
+    def passed_on(self, answer: Answer) -> Answer:
+        if not isinstance(answer, Prediction):
+            return super().passed_on(answer)
+        candidates = [
+            each.result.passed_on(own) if each.result and own.life else own
+            for each, own in zip(self.details.candidates, answer.candidates, strict=True)
+        ]
+        warnings = gathered([each.warnings for each in candidates])
+        warnings += [each for each in self.warnings if each.code == "candidates_differ_in_data"]
+        update = {
+            "candidates": candidates,
+            "warnings": worst_first(warnings),
+            "not_checked": self.not_checked,
+        }
+        return answer.model_copy(update=update)
+
+
+def gathered(by_candidate: list[list[ResultWarning]]) -> list[ResultWarning]:
+    """One warning of each code, which names the candidates that have it and quotes the first."""
+    by_code: dict[str, dict[int, ResultWarning]] = {}
+    for position, warnings in enumerate(by_candidate):
+        for warning in warnings:
+            by_code.setdefault(warning.code, {}).setdefault(position, warning)
+    found = []
+    for own in by_code.values():
+        first, alike = min(own), len(set(own.values())) == 1
+        whose = capitalised(numbered(list(own))) + ("" if alike else f", with the figures of {first + 1}")
+        found.append(own[first].model_copy(update={"message": f"{whose}: {own[first].message}"}))
+    return found
+
+
+def numbered(positions: list[int]) -> str:
+    """Such as "candidates 1, 2 and 4"."""
+    *others, last = (str(position + 1) for position in positions)
+    return f"candidates {', '.join(others)} and {last}" if others else f"candidate {last}"

@@ -10,6 +10,7 @@ from outlast.engine.analysis import Analysis, Context
 from outlast.engine.charts.studies import coverage_chart, width_chart
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.exclusion import without_excluded
+from outlast.engine.experiment.unit_checks import unit_warnings
 from outlast.engine.inference.fit import Fit
 from outlast.engine.inference.intervals import order_statistics
 from outlast.engine.inference.life import Target
@@ -18,9 +19,10 @@ from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest
-from outlast.engine.schemas.results import FitStatistics, IntervalSummary, Result, ResultWarning
+from outlast.engine.schemas.results import FitStatistics, IntervalSummary, Result
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.profiles import exposures_of
-from outlast.engine.studies.candidates import inherited, label_of, methods, told_apart
+from outlast.engine.studies.candidates import choices_of, inherited, label_of, methods, told_apart
 from outlast.engine.studies.coverage_schemas import (
     CandidateCoverage,
     CoverageDetails,
@@ -195,7 +197,11 @@ class Coverage(Analysis[CoverageRequest]):
             ]
         failures = Counter(code.decode() for code in self.draws["failures"][:, position] if code)
         return CandidateCoverage(
-            label=label_of(position, candidate, told_apart(words, candidate, namesakes)),
+            label=label_of(
+                position,
+                candidate,
+                told_apart(words, choices_of(candidate), list(map(choices_of, namesakes))),
+            ),
             method=candidate.method,
             confidence=candidate.confidence,
             failures=dict(sorted(failures.items())),
@@ -214,7 +220,8 @@ class Coverage(Analysis[CoverageRequest]):
             ),
             fit=FitStatistics(specimens=design.specimen_count, readings=len(design.readings)),
             interval=IntervalSummary(kind="none"),
-            warnings=[warning for each in tallies for warning in _warnings(each, experiments)],
+            warnings=unit_warnings(self.data.definition, self.data.tested_stress)
+            + [warning for each in tallies for warning in _warnings(each, experiments)],
             coverage=tallies,
             details=CoverageDetails(
                 experiments=experiments,
@@ -264,7 +271,8 @@ def _own_request(truth: Fit[Any], study: CoverageRequest) -> AnalysisRequest:
         dropped.add("interval")
     fields = request.model_dump(exclude=dropped)
     if not truth.theta.size:
-        fields["model"]["fixed"] = {}
+        for model in (fields["model"], *fields["model"].get("modes", {}).values()):
+            model["fixed"] = {}
     return type(request).model_validate(fields)
 
 

@@ -23,6 +23,8 @@ class PlannedCell(Input):
     """When each specimen is read. A life test ends at the last of them."""
     batch: Name | None = None
     """The cell's batch, where one condition is split over several chambers."""
+    entry: NonNegative = 0.0
+    """For a life test, the age from which its specimens are observed."""
 
 
 def planned_data(definition: Definition, cells: list[PlannedCell], limits: Limits) -> Dataset:
@@ -34,8 +36,10 @@ def planned_data(definition: Definition, cells: list[PlannedCell], limits: Limit
         )
         raise Refusal("limit_exceeded", detail, "design")
     for position, cell in enumerate(cells):
-        if max(cell.times) == 0:
-            raise Refusal("too_little_data", "A cell needs a time after 0.", f"design.{position}.times")
+        if max(cell.times) <= cell.entry:
+            raise Refusal(
+                "too_little_data", f"A cell needs a time after {cell.entry:g}.", f"design.{position}.times"
+            )
     stress = np.array(
         [definition.levels(cell.stress, f"design.{index}.stress") for index, cell in enumerate(cells)]
     )
@@ -44,5 +48,7 @@ def planned_data(definition: Definition, cells: list[PlannedCell], limits: Limit
     time = np.concatenate([np.tile(cell.times, cell.specimens) for cell in cells])
     names, batches = [f"{index + 1:06}" for index in owner], [cells[index].batch for index in cell_of[owner]]
     readings = Readings.from_rows(names, time, np.ones(len(time)), stress[cell_of[owner]], batch=batches)
-    ends = [max(cell.times) for cell in cells]
-    return Dataset(definition, readings, Lifetimes.from_rows(ends, stress, CENSORED, count=counts))
+    ends, entries = [max(cell.times) for cell in cells], [cell.entry for cell in cells]
+    return Dataset(
+        definition, readings, Lifetimes.from_rows(ends, stress, CENSORED, count=counts, entry=entries)
+    )

@@ -8,6 +8,7 @@ from outlast.engine.experiment.definition import Definition
 from outlast.files.layout.columns import Columns, family_of, pairs, stress_tests
 from outlast.files.layout.conditions import find_labels
 from outlast.files.layout.detection import lay_out_lifetimes, lay_out_measurements
+from outlast.files.layout.modes_and_entry import take_mode_and_entry
 from outlast.files.layout.table import FileTable
 from outlast.files.options import FileOptions, Kind
 from outlast.files.parsing import units
@@ -16,7 +17,7 @@ from outlast.files.parsing.vocabulary import UNIT_COLUMNS
 
 ROLES: dict[Kind, tuple[str, ...]] = {
     "measurements": ("time", "specimen", "value", "status", "replicate", "batch", "start"),
-    "lifetimes": ("time", "time_upper", "specimen", "status", "count", "start"),
+    "lifetimes": ("time", "time_upper", "specimen", "status", "count", "start", "mode", "entry"),
 }
 
 
@@ -37,6 +38,8 @@ def assign_columns(table: FileTable, kind: Kind, definition: Definition, options
     if kind == "measurements":
         _take_unit_of_readings(columns)
     _take_labels(columns, definition)
+    if kind == "lifetimes":
+        take_mode_and_entry(columns, definition)
     _take_by_header(columns, roles, definition)
     if kind == "measurements":
         lay_out_measurements(columns)
@@ -97,7 +100,7 @@ def _take_by_header(columns: Columns, roles: tuple[str, ...], definition: Defini
         for name in definition.stresses:
             columns.take_stress(name, tests[name][rank])
         for role in roles:
-            if role == "start" or (role == "specimen" and rank == 3):
+            if role in ("start", "mode", "entry") or (role == "specimen" and rank == 3):
                 continue
             test = _field_test(role, rank, response)
             columns.take_field(role, _without_verdicts(table, test) if role == "value" else test)

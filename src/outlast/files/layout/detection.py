@@ -12,9 +12,6 @@ from outlast.files.options import Layout
 from outlast.files.parsing import vocabulary
 from outlast.files.parsing.headers import Header, key_of, parse_header, time_header
 
-_SURVIVAL = re.compile(
-    r"\b(not? fail|didn t fail|unfailed|still |surviv|suspend|censor|stopped|removed|end of test)"
-)
 _MOST_REMARKS = 10_000
 
 
@@ -211,6 +208,10 @@ def lay_out_lifetimes(columns: Columns) -> None:
         _lay_out_by_condition(columns)
         return
     numeric = {header.index for header in columns.unused_numbers()}
+    if "entry" in columns.fields and {"lower", "start"}.isdisjoint(
+        each.meaning for each in columns.free.values()
+    ):
+        columns.take_field("time", lambda header: header.meaning == "end" or header.key.startswith("exit"))
     columns.take_field(
         "time", lambda header: header.meaning in ("lower", "start") and header.index in numeric
     )
@@ -221,6 +222,12 @@ def lay_out_lifetimes(columns: Columns) -> None:
     if columns.fields["time"].meaning in ("lower", "start"):
         columns.take_field("time_upper", lambda header: header.meaning == "end")
     columns.take_field("status", lambda header: holds_statuses(table, header))
+    _refuse_unread_columns(columns, numeric)
+
+
+def _refuse_unread_columns(columns: Columns, numeric: set[int]) -> None:
+    """Those that would change the meaning of the lifetimes."""
+    table = columns.table
     for header in columns.free.values():
         if header.meaning == "value" and not header.weak and table.holds_numbers(header):
             doubt = "This looks like a file of readings, which are uploaded as measurements"
@@ -272,7 +279,7 @@ def _may_mark_censoring(table: FileTable, header: Header) -> bool:
         return True
     remarks = np.unique(table.column(header))
     remarks = remarks[~table.numbers.is_number[remarks]][:_MOST_REMARKS]
-    if any(_SURVIVAL.search(key_of(table.grid.text(code))) for code in remarks):
+    if any(vocabulary.SURVIVAL.search(key_of(table.grid.text(code))) for code in remarks):
         return True
     codes = set(table.words(header))
     spelled = any(len(code) > 4 and vocabulary.LIFETIME_WORDS.get(code) == "censored" for code in codes)

@@ -1,5 +1,7 @@
 """The words that labs use in headers and cells, in lower case and without punctuation."""
 
+import re
+
 
 def _phrases(text: str) -> frozenset[str]:
     return frozenset(phrase.strip() for phrase in text.split(","))
@@ -87,6 +89,18 @@ CONDITIONS = _phrases(
 BLOCK_WORDS = _phrases("samples, specimens, units, discs, devices, data, results, readings, and, stored")
 FAILURE_MODES = _phrases("mode, cause, mechanism, defect")
 """Words in the header of a column that says how each specimen failed."""
+MODE_HEADERS = (
+    _phrases("mode, failure mode, failure modes, fail mode, mode failure, fehlerart, ausfallart"),
+    _phrases("mechanism, failure mechanism, failure type, type failure, failure code"),
+    _phrases("cause, failure cause, cause failure, root cause, defect, defect type, ausfallursache"),
+)
+"""Headers that leave no doubt of it, without `FILLERS`. Of several, the one in the earliest set is read."""
+ENTRY_HEADERS = _phrases(
+    "entry, entered, late entry, delayed entry, truncation, left truncation, left truncated, truncated, "
+    "observed from, observation start"
+)
+"""Without `FILLERS`, and without the words for time that are in `TIME_WORDS`."""
+TIME_WORDS = _phrases("time, age, date")
 UNIT_COLUMNS = _phrases("unit, units, uom, value unit, value units, result unit, measurement unit, einheit")
 QUANTITY_COLUMNS = _phrases("parameter, param, property, measurand, variable, metric, analyte, attribute")
 
@@ -117,6 +131,10 @@ LIFETIME_WORDS = _meanings(
         "left": "left, left censored, l censored, lc, <",
     }
 )
+SURVIVAL = re.compile(
+    r"\b(not? fail|didn t fail|unfailed|still |surviv|suspend|censor|stopped|removed|end of test)"
+)
+"""What may mean, anywhere in a remark, that a specimen did not fail."""
 YES = _phrases("yes, y, true, t, x, ja, wahr")
 NO = _phrases("no, n, false, f, nein, falsch")
 YES_MEANS = _meanings(

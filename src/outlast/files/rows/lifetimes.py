@@ -1,12 +1,21 @@
 """Lifetimes, with the many ways of saying which are failures."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, LIFETIME_STATUS, READING_STATUS
+from outlast.engine.experiment.data import (
+    CENSORED,
+    FAILED,
+    INTERVAL,
+    LIFETIME_STATUS,
+    READING_STATUS,
+    enters_too_late,
+)
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.files.download import unguarded
-from outlast.files.faults import listed, shown
+from outlast.files.faults import listed, quoted, shown
 from outlast.files.grid import BLANK, too_large
 from outlast.files.layout.assignment import assign_columns
 from outlast.files.layout.body import trim_body
@@ -14,9 +23,11 @@ from outlast.files.layout.conditions import without_condition
 from outlast.files.layout.table import FileTable, word_of
 from outlast.files.options import FileOptions
 from outlast.files.outcome import LifetimeRows
+from outlast.files.parsing import units
 from outlast.files.parsing.headers import Header
 from outlast.files.parsing.vocabulary import LIFETIME_WORDS, NO, YES, YES_MEANS
 from outlast.files.rows import times
+from outlast.files.rows.modes import modes_of, survivors_by_mode
 from outlast.files.rows.reader import FileCells, Reader, rows_in_words
 from outlast.files.rows.stresses import read_stresses
 
@@ -35,8 +46,18 @@ def lifetimes_of(
     if size > max_rows:
         raise too_large(f"{max_rows:,} lifetimes")
     cells = reader.cells(columns.fields["time"])
-    time, upper = _times(reader, cells)
-    time, upper, status = _settle(reader, cells, time, upper, _stated_statuses(reader))
+    time, upper, entry = _times(reader, cells)
+    stated = _stated_statuses(reader)
+    if "mode" in columns.fields and "status" not in columns.fields:
+        unstated = (reader.numbers.bound[cells.codes] == 0) & ("time_upper" not in columns.fields)
+        stated[survivors_by_mode(reader, unstated)] = CENSORED
+    _refuse_start_or_entry(reader, time, upper, stated)
+    time, upper, status = _settle(reader, cells, time, upper, stated)
+    if "entry" in columns.fields:
+        message = "The entry, {}, must be before the failure, and no later than the row's time."
+        late = enters_too_late(entry, time, upper, status)
+        reader.refuse(late, reader.cells(columns.fields["entry"]), message)
+    modes = modes_of(reader, status)
     stress = np.empty((size, len(definition.stresses)))
     for position, levels in enumerate(read_stresses(reader, {})):
         stress[:, position] = levels[:, 0]
@@ -46,13 +67,15 @@ def lifetimes_of(
         raise columns.refusal("empty_file", "Every count is 0.", "count_column", counted)
     if not keep.all():
         reader.notes.append(f"Left out for a count of 0: {rows_in_words(reader.rows[~keep])}.")
-    specimen = _specimens(reader, np.column_stack((time, upper, status, count, stress)))
+    specimen = _specimens(reader, np.column_stack((time, upper, status, count, stress, entry)))
     return LifetimeRows(
         specimen=[name for name, kept in zip(specimen, keep.tolist(), strict=True) if kept],
         time=time[keep],
         time_upper=upper[keep],
         status=status[keep],
         count=count[keep],
+        mode=[name for name, kept in zip(modes, keep.tolist(), strict=True) if kept],
+        entry=entry[keep],
         stress=stress[keep],
         row=reader.rows[keep],
         read_as=reader.finish(),
@@ -83,6 +106,8 @@ def _by_condition(reader: Reader, max_rows: int) -> LifetimeRows:
         time_upper=upper,
         status=status,
         count=np.ones(size, np.int64),
+        mode=[None] * size,
+        entry=np.zeros(size),
         stress=stress,
         row=cells.rows,
         read_as=reader.finish(),
@@ -90,30 +115,59 @@ def _by_condition(reader: Reader, max_rows: int) -> LifetimeRows:
     )
 
 
-def _times(reader: Reader, cells: FileCells) -> tuple[Floats, Floats]:
-    """Both ends of each row. An end that is not given is NaN."""
+def _times(reader: Reader, cells: FileCells) -> tuple[Floats, Floats, Floats]:
+    """Both ends of each row, which are NaN where they are not given, and its entry."""
     fields = reader.columns.fields
     dated, start = times.holds_dates(reader, cells), None
-    ends = {"time": np.full(len(reader.rows), np.nan), "time_upper": np.full(len(reader.rows), np.nan)}
+    ends = {role: np.full(len(reader.rows), np.nan) for role in ("time", "time_upper", "entry")}
     for role, end in ends.items():
         if role not in fields:
             continue
         column = reader.cells(fields[role])
         given = np.ones(len(end), np.bool_)
-        if "time_upper" in fields:
+        if "time_upper" in fields or role == "entry":
             given = ~reader.numbers.is_missing[column.codes]
         if role == "time_upper":
             endless = reader.each(column, lambda text: text.lower() in ("inf", "infinity", "∞", "*")) > 0
             end[endless], given = np.inf, given & ~endless
         if given.any() and not dated:
-            end[given] = times.elapsed_times(reader, fields[role], column[given], bounds=role == "time")
+            end[given] = times.elapsed_times(reader, _with_unit(fields, role), column[given], role == "time")
         elif given.any():
             seconds = times.moments(reader, column[given])
             if (start := times.stated_start(reader) if start is None else start) is None:
                 message = "These are dates. Say when ageing began, with `start=2024-03-01` or `start_column`."
                 raise reader.columns.refusal("ambiguous_file", message, "start", fields[role])
             end[given] = times.since(reader, seconds, start[given], column[given])
-    return ends["time"], ends["time_upper"]
+    return ends["time"], ends["time_upper"], np.nan_to_num(ends["entry"])
+
+
+def _with_unit(fields: dict[str, Header], role: str) -> Header:
+    """A column of times, with the unit of the one that it goes with if its header has none."""
+    header, time = fields[role], fields["time"]
+    if role != "entry" or header.unit:
+        return header
+    own = next(filter(units.time_unit, header.key.split()), None)
+    return replace(header, unit=own) if own else replace(header, unit=time.unit, scale=time.scale)
+
+
+def _refuse_start_or_entry(reader: Reader, time: Floats, upper: Floats, stated: Integers) -> None:
+    """`start, stop, failed` is how other programs write a failure at `stop` that was observed from `start`."""
+    fields, options = reader.columns.fields, reader.options
+    if (
+        fields["time"].meaning != "start"
+        or "entry" in fields
+        or options.time_column
+        or options.time_upper_column
+    ):
+        return
+    if (stated == FAILED).any() and (upper > time)[stated == FAILED].all() and np.isfinite(upper).all():
+        start, end = fields["time"].label, fields["time_upper"].label
+        message = (
+            f"Are these intervals, or late entry? If each failure came between {quoted(start)} and {quoted(end)}, "
+            f"give `time_upper_column={end}`. If it came at {quoted(end)}, and the specimen was observed only "
+            f"from {quoted(start)}, give `entry_column={start}`."
+        )
+        raise reader.columns.refusal("ambiguous_file", message, "entry_column", fields["time"])
 
 
 def _stated_statuses(reader: Reader) -> Integers:

@@ -1,6 +1,8 @@
 """Turns cells into numbers and names, and keeps the record of what was decided."""
 
-from collections.abc import Callable
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +10,7 @@ import numpy as np
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.numerics.arrays import Flags, Floats, Integers
-from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.files.download import unguarded
 from outlast.files.faults import MAX_FAULTS, FileFault, FileRefusal, listed, quoted, shown
 from outlast.files.formats.decoding import FALLBACK
@@ -21,6 +23,8 @@ from outlast.files.parsing.numbers import Numeral
 from outlast.files.parsing.vocabulary import CONDITIONS
 
 MOST_UNITS = 30
+# Generated clients know the roles as a closed list.
+_ROLE_OF = {"mode": "status", "entry": "start"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +116,14 @@ class Reader:
     def warn(self, code: str, message: str) -> None:
         self.warnings.append(ResultWarning(code=code, message=message))
 
+    def warn_of_similar_names(self, names: Iterable[str], what: str) -> None:
+        seen: dict[str, str] = {}
+        for name in names:
+            plain = re.sub(r"^#|[\s\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
+            if (other := seen.setdefault(plain, name)) != name:
+                self.warn("similar_names", f"{listed([other, name])} were read as two {what}. Are they one?")
+                return
+
     def each(self, cells: FileCells, understand: Callable[[str], float]) -> Floats:
         """A function of each cell's text, called once for each distinct cell."""
         codes, index = np.unique(cells.codes, return_inverse=True)
@@ -186,7 +198,7 @@ class Reader:
         return values.astype(np.int64)
 
     def _find_decimal_mark(self) -> None:
-        names = [self.columns.fields.get(role) for role in ("specimen", "batch", "status")]
+        names = [self.columns.fields.get(role) for role in ("specimen", "batch", "status", "mode")]
         positions = np.array([each.index for each in self.columns.used if each not in names], np.int64)
         present = np.zeros(len(self.grid.cells), np.bool_)
         present[self.grid.codes[np.ix_(self.table.body, positions)]] = True
@@ -214,7 +226,7 @@ class Reader:
         """The record of every decision. It also warns of whatever was left out and could be data."""
         self._warn_of_omissions()
         for role, header in self.columns.fields.items():
-            self.describe(header, role=role)
+            self.describe(header, role=_ROLE_OF.get(role, role), field=role if role in _ROLE_OF else None)
         columns = [
             ColumnReadAs(
                 letter=letter(header.index),

@@ -1,14 +1,11 @@
 """Which specimen each reading is of."""
 
-import re
-import unicodedata
-
 import numpy as np
 
 from outlast.engine.experiment.data import stress_changes
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.wording import condition_words
-from outlast.files.faults import listed, quoted
+from outlast.files.faults import quoted
 from outlast.files.rows.reader import FileCells, Reader
 
 _LONGEST_NAME = 200
@@ -34,7 +31,7 @@ def specimens_of(
     reader.refuse(too_long, cells, f"This specimen's name would be over {_LONGEST_NAME} characters long.")
     positions: dict[str, int] = {}
     owner = np.array([positions.setdefault(name, len(positions)) for name in written])[place]
-    _warn_of_similar_names(reader, list(positions))
+    reader.warn_of_similar_names(positions, "specimens")
     _refuse_changes(reader, cells, owner, stress)
     return list(positions), owner
 
@@ -55,15 +52,6 @@ def _written_names(reader: Reader, row: Integers, column: Integers) -> tuple[lis
     if options.specimen_per_row:
         return [f"{stem} {number}" for number in reader.rows.tolist()], row
     return [str(options.specimen)], np.zeros_like(row)
-
-
-def _warn_of_similar_names(reader: Reader, names: list[str]) -> None:
-    seen: dict[str, str] = {}
-    for name in names:
-        plain = re.sub(r"^#|[\s\u200b\ufeff]", "", unicodedata.normalize("NFKC", name).casefold())
-        if (other := seen.setdefault(plain, name)) != name:
-            reader.warn("similar_names", f"{listed([other, name])} were read as two specimens. Are they one?")
-            return
 
 
 def _refuse_changes(reader: Reader, cells: FileCells, owner: Integers, stress: Floats) -> None:

@@ -10,7 +10,7 @@ from outlast.engine.numerics import arrays
 from outlast.engine.numerics.pulse import Pulse, no_pulse
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import AnalysisRequest
-from outlast.service.analyses.records import job_of
+from outlast.service.analyses.records import get_record, job_of
 from outlast.service.analyses.schemas import REQUESTS
 from outlast.service.context import Service
 from outlast.service.data.datasets import load_dataset
@@ -25,6 +25,7 @@ def open_analysis(service: Service, analysis_id: str) -> Analysis[Any]:
         job_id = job_of(service, analysis_id)
         analysis = restore_job(service, job_id)
         analysis.draws = load_draws(service, job_id)
+        analysis.recorded = get_record(service, analysis_id).result
         return analysis
 
     return service.analyses.get(analysis_id, restore)

@@ -111,7 +111,7 @@ def predict_remaining_life(
     service: routing.ServiceDep,
 ) -> RemainingLife:
     """How long one specimen has left, given its own readings. Nothing is stored."""
-    return open_analysis(service, analysis_id).remaining_life(specimen)
+    return runner.remaining_life(open_analysis(service, analysis_id), specimen)
 
 
 @router.get("/v1/analyses/{analysis_id}/draws", response_class=Response, responses=_CSV)

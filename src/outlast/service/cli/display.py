@@ -14,9 +14,12 @@ from rich.text import Text
 from outlast.engine import wording
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import HOURS_PER_UNIT, HOURS_PER_YEAR, symbol
-from outlast.engine.schemas.results import LifeEstimate, ResultWarning
+from outlast.engine.schemas.results import LifeEstimate
+from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.service.cli.messages import Json, plain, with_file_flags
 from outlast.service.cli.terminal import console_for
+
+_COLOURS = {"serious": "red", "caution": "yellow", "note": "blue"}
 
 
 def _definition(experiment: Json) -> Definition:
@@ -44,7 +47,10 @@ def print_reading(experiment: Json, upload: Json, to_stderr: bool) -> None:
 def _column_words(read_as: Json) -> Iterable[str]:
     spread = [each["header"] for each in read_as["columns"] if each["role"] == "value"]
     for column in read_as["columns"]:
-        role, header = column["stress"] or column["role"], column["header"] or column["letter"]
+        role, header = (
+            column["stress"] or column.get("field") or column["role"],
+            column["header"] or column["letter"],
+        )
         if read_as["layout"] == "long" or role != "value":
             unit = f" ({symbol(column['unit'])})" if column["unit"] else ""
             yield f"{role}{unit}" if header == role else f"'{header}' as {role}{unit}"
@@ -59,7 +65,8 @@ def print_file_warnings(warnings: Sequence[Json], to_stderr: bool) -> None:
 def _print_warnings(warnings: Sequence[Json], to_stderr: bool = False) -> None:
     console = console_for(to_stderr)
     for warning in map(ResultWarning.model_validate, warnings):
-        console.print(Text.assemble((plain(f"Warning [{warning.code}]: "), "yellow"), plain(warning.message)))
+        opening = f"Warning [{warning.code}]: {'Serious. ' if warning.severity == 'serious' else ''}"
+        console.print(Text.assemble((plain(opening), _COLOURS[warning.severity]), plain(warning.message)))
 
 
 def print_record(experiment: Json, record: Json, as_json: bool) -> None:
@@ -70,6 +77,7 @@ def print_record(experiment: Json, record: Json, as_json: bool) -> None:
     console.print(plain(result["summary"]), style="bold")
     console.print()
     level = f"{100 * record['request']['confidence']:g}% interval"
+    level += "" if result["interval"].get("reliable", True) else " (unreliable)"
     for life in map(LifeEstimate.model_validate, result["life"]):
         _print_life(console, life, definition, level)
     if not result["life"]:
@@ -81,6 +89,8 @@ def print_record(experiment: Json, record: Json, as_json: bool) -> None:
             rows.append([name, _figure(each["estimate"], 4), span])
         _print_table(console, "Parameters", ["", "estimate", level], rows)
     _print_warnings(result["warnings"])
+    for each in map(SkippedCheck.model_validate, result.get("not_checked", [])):
+        console.print(plain(f"Not checked [{each.check}]: {each.reason}"))
 
 
 def _print_life(console: Console, life: LifeEstimate, definition: Definition, level: str) -> None:
@@ -96,7 +106,7 @@ def _print_life(console: Console, life: LifeEstimate, definition: Definition, le
                 None if each is None else each * scale
                 for each in (quantile.estimate, quantile.lower, quantile.upper)
             )
-            row += [_figure(estimate, absent="never"), _span(lower, upper)]
+            row += [_figure(estimate, absent="never" if life.never_fail else "unknown"), _span(lower, upper)]
         rows.append(row)
     _print_table(console, f"Life {place}", ["", *(each for unit in scales for each in (unit, level))], rows)
     rows = [

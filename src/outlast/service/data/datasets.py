@@ -39,4 +39,7 @@ def data_sha256(data: Dataset) -> str:
         *(lifetimes.stress, lifetimes.time, lifetimes.time_upper, lifetimes.status, lifetimes.count),
     ):
         digest.update(np.asarray(column, dtype="<f8").tobytes())
+    # Only where there are any, so that other data keep the digest that their records state.
+    if lifetimes.has_modes_or_entries:
+        digest.update(json.dumps(lifetimes.modes).encode() + lifetimes.entry.astype("<f8").tobytes())
     return digest.hexdigest()

@@ -29,9 +29,10 @@ def data_page(service: Service, experiment_id: str, kind: Kind, query: DownloadQ
 def data_csv(service: Service, experiment_id: str, kind: Kind, revision: int | None) -> bytes:
     data = load_dataset(service, experiment_id, get_experiment(service, experiment_id, revision).revision)
     model = Measurement if kind == "measurements" else Lifetime
-    fields = [name for name in model.model_fields if name != "stress"]
+    absent = ("stress",) if data.lifetimes.has_modes_or_entries else ("stress", "mode", "entry")
+    fields = [name for name in model.model_fields if name not in absent]
     return write_csv(
-        [*fields, *map(stress_header, data.definition.stresses)],
+        [*fields, *(stress_header(name, fields) for name in data.definition.stresses)],
         (
             [*(row[name] for name in fields), *row["stress"].values()]
             for row in _rows(data, kind, range(_size(data, kind)))
@@ -65,6 +66,7 @@ def _readings(data: Dataset, rows: range) -> Iterator[dict[str, Any]]:
 
 def _lifetimes(data: Dataset, rows: range) -> Iterator[dict[str, Any]]:
     stored = data.lifetimes
+    extended = stored.has_modes_or_entries
     for row in rows:
         yield {
             "specimen": stored.specimens[row],
@@ -73,4 +75,5 @@ def _lifetimes(data: Dataset, rows: range) -> Iterator[dict[str, Any]]:
             "status": LIFETIME_STATUS_NAMES[stored.status[row]],
             "count": int(stored.count[row]),
             "stress": data.definition.condition(stored.stress[row]),
+            **({"mode": stored.modes[row], "entry": float(stored.entry[row]) or None} if extended else {}),
         }

@@ -49,6 +49,8 @@ def read_lifetimes(text: str, definition: Definition, max_rows: int) -> Lifetime
         stress=np.array(columns["stress"]).reshape(len(columns["time"]), len(definition.stresses)),
         status=np.array([LIFETIME_STATUS[status] for status in columns["status"]], dtype=np.int64),
         count=np.array(columns["count"], dtype=np.int64),
+        mode=columns["mode"],
+        entry=np.array([entry or 0.0 for entry in columns["entry"]], dtype=np.float64),
     )
 
 

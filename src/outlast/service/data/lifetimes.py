@@ -25,10 +25,19 @@ class Row(NamedTuple):
     status: str
     count: int  # type: ignore[assignment]
     stress: str
+    mode: str | None = None
+    entry: float | None = None
+
+    @property
+    def bare(self) -> "Row":
+        """As it was stored if the columns of mode and entry were not read."""
+        return self._replace(mode=None, entry=None)
 
     def __str__(self) -> str:
         end = "" if self.time_upper is None else f" to {self.time_upper:.15g}"
-        return f"{self.status} at {self.time:.15g}{end} (count {self.count}, stress {self.stress})"
+        more = f", mode '{self.mode}'" if self.mode else ""
+        more += f", entry {self.entry:.15g}" if self.entry else ""
+        return f"{self.status} at {self.time:.15g}{end} (count {self.count}, stress {self.stress}{more})"
 
 
 def load_lifetimes(connection: Connection, snapshot: Snapshot) -> Lifetimes:
@@ -42,6 +51,8 @@ def load_lifetimes(connection: Connection, snapshot: Snapshot) -> Lifetimes:
         [row.time_upper or math.inf for row in rows],
         [row.count for row in rows],
         [row.specimen for row in rows],
+        [row.mode for row in rows],
+        [row.entry or 0.0 for row in rows],
     )
 
 
@@ -60,11 +71,14 @@ def compare(
         stored = [found for condition in wanted for found in _stored(connection, latest, condition)]
     old_named, old_unnamed = _split(row for _, row in stored)
     if not whole and on_conflict != "replace":
-        _refuse_clashes(upload, rows, old_named, is_stored=True)
-    alike = (unnamed & old_unnamed).total()
+        # A row that only adds its mode and entry to a stored one, or only lacks them, corrects nothing.
+        named |= {name: old for name, old in old_named.items() if named[name] == old.bare}
+        others = {name: old for name, old in old_named.items() if old not in (named[name], named[name].bare)}
+        _refuse_clashes(upload, rows, others, is_stored=True)
+    alike = (unnamed & old_unnamed if whole else _bare(unnamed) & _bare(old_unnamed)).total()
     warnings = repeated_rows(len(rows) - len(named) - unnamed.total(), "a specimen's, and each counts once.")
     if alike and not whole and on_conflict != "append":
-        _refuse_repeat(connection, latest, unnamed, stored)
+        _refuse_repeat(connection, latest, _bare(unnamed), stored)
         warnings += repeated_rows(
             alike, "stored ones, and count as further specimens. If they are not, PUT all."
         )
@@ -109,6 +123,10 @@ def _split(rows: Iterable[Row]) -> tuple[dict[str, Row], Counter[Row]]:
     return named, unnamed
 
 
+def _bare(rows: Counter[Row]) -> Counter[Row]:
+    return Counter(row.bare for row in rows.elements())
+
+
 def _rows_of(upload: LifetimeRows, stress_names: list[str]) -> list[Row]:
     return [
         Row(
@@ -118,6 +136,8 @@ def _rows_of(upload: LifetimeRows, stress_names: list[str]) -> list[Row]:
             status=LIFETIME_STATUS_NAMES[upload.status[index]],
             count=int(upload.count[index]),
             stress=json.dumps(dict(zip(stress_names, levels, strict=True))),
+            mode=upload.mode[index],
+            entry=float(upload.entry[index]) or None,
         )
         for index, levels in enumerate((upload.stress + 0.0).tolist())
     ]
@@ -147,7 +167,7 @@ def _refuse_repeat(
     by_revision: dict[int, Counter[Row]] = defaultdict(Counter)
     for revision, row in stored:
         if row.specimen is None:
-            by_revision[revision][row] += 1
+            by_revision[revision][row.bare] += 1
     sized = select(lifetimes.c.revision, func.count()).where(_within(latest), lifetimes.c.specimen.is_(None))
     sizes = dict(connection.execute(sized.group_by(lifetimes.c.revision)).all())
     contained = [
@@ -159,6 +179,7 @@ def _refuse_repeat(
     if sum(sizes[revision] for revision in contained) >= min(unnamed.total(), 2):
         detail = (
             f"This upload repeats the lifetimes of revision {min(contained)}, which would count twice. "
-            "If they are of further specimens, add `on_conflict=append`; to replace all, use PUT."
+            "If they are of further specimens, add `on_conflict=append`; to replace all, as when you add "
+            "their modes, use PUT."
         )
         raise Problem(409, "repeated_upload", detail, field="on_conflict")

@@ -9,7 +9,7 @@ from outlast import files
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.unit_checks import check_units, unit_warnings
 from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.files import FileOptions, Kind
 from outlast.files.outcome import LifetimeRows, ReadingRows, Rows
 from outlast.service.context import Service

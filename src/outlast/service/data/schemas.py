@@ -1,9 +1,11 @@
 """Readings and lifetimes, as clients send and read them."""
 
+import math
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from outlast.engine.experiment.data import LIFETIME_STATUS, enters_too_late
 from outlast.engine.schemas.base import (
     Condition,
     Count,
@@ -15,7 +17,7 @@ from outlast.engine.schemas.base import (
     Positive,
     Text,
 )
-from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.files import FileOptions, ReadAs
 from outlast.service.experiments.schemas import Counts, RevisionQuery
 from outlast.service.web.paging import Page
@@ -55,6 +57,10 @@ class Lifetime(Input):
     """How many specimens this stands for."""
     stress: Condition = Field(default_factory=dict)
     """The level of every stress."""
+    mode: Name | None = None
+    """How it failed. Not for the status `censored`."""
+    entry: NonNegative | None = None
+    """The age from which it was observed, if one that had failed sooner would have gone unrecorded."""
 
     @model_validator(mode="after")
     def _has_an_end_if_interval(self) -> Self:
@@ -63,6 +69,23 @@ class Lifetime(Input):
         if self.time_upper is not None and self.time_upper <= self.time:
             raise ValueError("`time_upper` must be later than `time`")
         return self
+
+    @field_validator("mode")
+    @classmethod
+    def _is_of_a_failure(cls, mode: str | None, info: ValidationInfo) -> str | None:
+        if mode and info.data.get("status") == "censored":
+            raise ValueError("a `censored` specimen did not fail, so it has no mode")
+        return mode
+
+    @field_validator("entry")
+    @classmethod
+    def _comes_first(cls, entry: float | None, info: ValidationInfo) -> float | None:
+        row = info.data
+        if entry and row.keys() >= {"time", "time_upper", "status"}:
+            upper, status = row["time_upper"] or math.inf, LIFETIME_STATUS[row["status"]]
+            if enters_too_late(entry, row["time"], upper, status):
+                raise ValueError("`entry` must be before the failure, and no later than `time`")
+        return entry
 
 
 class MeasurementPage(Page[Measurement]):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from outlast.engine.numerics.arrays import blocks
-from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.files.outcome import Rows
 from outlast.service.experiments.schemas import Counts
 from outlast.service.web.problems import Fault
@@ -18,7 +18,11 @@ def fault_at(upload: Rows, index: int, name: str, message: str) -> Fault:
     if upload.read_as is None:
         return Fault(message=message, field=f"{upload.kind}.{index}.{name}")
     role, _, stress = name.partition(".")
-    columns = [each for each in upload.read_as.columns if (each.role, each.stress or "") == (role, stress)]
+    columns = [
+        each
+        for each in upload.read_as.columns
+        if (each.field or each.role, each.stress or "") == (role, stress)
+    ]
     column = columns[0].header if len(columns) == 1 else None
     return Fault(message=message, row=int(upload.row[index]), column=column)
 

@@ -120,7 +120,8 @@ def column_table(read_as: ReadAs) -> Table:
 
 
 def _meaning(column: ColumnReadAs) -> str:
-    words = {"value": "readings", "time_upper": "end of the interval"}.get(column.role, column.role)
+    role = column.field or column.role
+    words = {"value": "readings", "time_upper": "end of the interval", "mode": "failure mode"}.get(role, role)
     if column.stress is not None:
         words = f"stress “{column.stress}”"
     if column.time is not None:

@@ -133,6 +133,8 @@ lifetimes = Table(
     _required("status", Text),
     _required("count", Integer),
     _required("stress", Text),
+    Column("mode", Text),
+    Column("entry", Double),
     Index("lifetimes_by_specimen", "experiment_id", "specimen", "time"),
 )
 

@@ -1,12 +1,17 @@
 """What a fit says about itself: the choice of a path, its warnings, residuals and specimens."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from scipy import stats
 
-from outlast.engine.experiment.data import Dataset
+from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.definition import Definition
 from outlast.engine.paths.diagnostics.wider_models import own_medians
+from outlast.files import FileOptions, read_measurements
 from tests.engine.random_experiments import CURVES, TEMPERATURES, arrhenius, experiment
-from tests.support import analyse, codes, load, result_of, shared
+from tests.support import DATA, analyse, codes, load, result_of, shared
 
 NONE = {"kind": "none"}
 TRIAL = experiment("linear", specimens=45)
@@ -106,3 +111,50 @@ def test_with_little_noise_a_specimens_parameters_and_residuals_are_those_of_its
     assert residuals == pytest.approx(
         readings.value[rows] - intercept - slope * readings.time[rows], abs=1e-6
     )
+
+
+@pytest.mark.parametrize("name", ["bend_exact", "bend_one_bound"])
+def test_one_bounded_reading_does_not_switch_off_the_test_of_the_path(name):
+    definition = Definition(time_unit="months", stresses=OVEN, use_condition={"temperature": 25})
+    rows = read_measurements((DATA / "made_up" / f"{name}.csv").read_bytes(), definition, FileOptions(), 100)
+    data = Dataset.of(
+        definition, Readings.from_rows(rows.specimen, rows.time, rows.value, rows.stress, rows.status)
+    )
+    result = result_of(
+        data, model={"path": "linear"}, failure={"threshold": 0.5, "direction": "above"}, interval=NONE
+    )
+    assert "path_misfit" in codes(result)
+
+
+def below(limit, trial):
+    readings = trial.data.readings
+    bounded = replace(
+        readings, value=np.maximum(readings.value, limit), status=-(readings.value < limit).astype(np.int64)
+    )
+    return Dataset.of(trial.data.definition, bounded)
+
+
+def test_many_bounded_readings_leave_the_test_of_the_path_its_level():
+    trials = [experiment("linear", seed=seed, specimens=12) for seed in range(12)]
+    found = [
+        result_of(below(np.quantile(each.data.readings.value, 0.3), each), model=each.model, interval=NONE)
+        for each in trials
+    ]
+    assert stats.kstest([each.details.path_test.p_value for each in found], "uniform").pvalue > 0.01
+    assert all("autocorrelated_residuals" in {check.check for check in each.not_checked} for each in found)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"model": TRIAL.model | {"batch_effect": True}},
+        {"model": TRIAL.model, "exclude": [{"stress": {"temperature": TEMPERATURES[0]}}]},
+        {"method": "bayesian", "model": TRIAL.model | {"batch_effect": True}, "sampler": {"draws": 100}},
+    ],
+)
+def test_a_stress_relation_that_was_not_tested_is_listed(fields):
+    batches = tuple(str(index % 9) for index in range(len(READINGS.specimens)))
+    data = Dataset.of(TRIAL.data.definition, replace(READINGS, batches=batches))
+    result = result_of(data, **fields, **({} if "method" in fields else {"interval": NONE}))
+    assert result.details.stress_relation_test is None
+    assert "stress_relation_misfit" in {each.check for each in result.not_checked}

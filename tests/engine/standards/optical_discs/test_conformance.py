@@ -1,9 +1,11 @@
 """A test built to each plan of ECMA-396 conforms, and each single breach is named."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from tests.life_data import annex_b, readings
+from tests.life_data import annex_b, readings, refusal
 from tests.support import ISO_DEFINITION, codes, result_of
 
 # °C, % RH, discs, interval and total in hours, as the standard's tables give them.
@@ -55,7 +57,7 @@ def breaches(found):
 
 @pytest.mark.parametrize(("storage", "plan"), PLANS)
 def test_a_test_built_to_the_plan_conforms(storage, plan):
-    found = conformance(discs(PLANS[storage, plan]), storage, control_readings=STEADY)
+    found = conformance(discs(PLANS[storage, plan]), storage, control_readings=STEADY, recording_speed="8x")
     assert (found.plan, breaches(found), len(found.not_checked)) == (plan, [], 6)
 
 
@@ -154,3 +156,62 @@ def test_lifetimes_cannot_show_the_schedule():
     assert (found.plan, found.conforms) == ("rigorous", True)
     assert any("only lifetimes" in item for item in found.not_checked)
     assert "does_not_conform" not in codes(result)
+
+
+def timed(values):
+    return [{"value": value, "time": 250 * index} for index, value in enumerate(values)]
+
+
+@pytest.mark.parametrize("given", [list, timed])
+@pytest.mark.parametrize(
+    ("values", "strays"),
+    [
+        ([31, 29, 30, 32, 150], [150]),
+        ([31, 29, 30, 150, 160], [150, 160]),
+        ([150, 29, 30, 32, 31], [150]),
+        ([31, 29, 150, 32, 30, 60], [150, 60]),
+        ([30, 30, 30, 30, 150], [150]),
+        ([31, 29, 30, 32, 33], []),
+        ([30, 30, 30, 30, 31], []),
+    ],
+)
+def test_a_control_reading_cannot_hide_in_its_own_baseline(values, strays, given):
+    found = conformance(discs(PLANS["harsh", "basic"]), "harsh", control_readings=given(values))
+    assert breaches(found) == ["control_out_of_bounds"] * len(strays)
+    assert all(
+        f"The value {value} of" in each.message for value, each in zip(strays, found.findings, strict=True)
+    )
+    assert any("drift slowly" in each for each in found.not_checked) == (given is timed or len(values) == 5)
+
+
+@pytest.mark.parametrize(("first", "expected"), [(290, ["no_first_reading"]), (280, [])])
+def test_a_disc_that_is_past_the_limit_before_ageing_is_named(first, expected):
+    paths = discs(PLANS["harsh", "basic"])
+    paths["85/80-7"][1].update({0: first, 250: 30, 500: 100, 750: 300, 1000: 900})
+    found = conformance(paths, "harsh")
+    assert (breaches(found), [each.specimens for each in found.findings]) == (
+        expected,
+        [["85/80-7"]] * len(expected),
+    )
+
+
+@pytest.mark.parametrize(("storage", "celsius", "humidity"), [("harsh", 80, 55), ("controlled", 105, 80)])
+def test_an_extra_cell_that_the_model_cannot_take_is_named(storage, celsius, humidity):
+    paths = discs([*PLANS[storage, "basic"], (celsius, humidity, 20, 100, 400)])
+    found, cell = conformance(paths, storage), {"temperature": celsius, "humidity": humidity}
+    assert (found.plan, breaches(found), found.findings[0].condition) == (
+        "basic",
+        ["stress_out_of_tolerance"],
+        cell,
+    )
+    mended = conformance(paths, storage, exclude=[{"stress": cell}])
+    assert mended.conforms
+    assert any("`exclude`" in each for each in mended.not_checked)
+
+
+def test_the_standard_refuses_late_entry_and_warns_of_modes():
+    data = annex_b()
+    late = replace(data, lifetimes=replace(data.lifetimes, entry=data.lifetimes.time / 2))
+    assert "`entry`" in refusal(late, method="ecma_396").detail
+    mixed = replace(data, lifetimes=replace(data.lifetimes, modes=("dye", "layer") * 55))
+    assert "modes_pooled" in codes(result_of(mixed, method="ecma_396"))

@@ -43,7 +43,7 @@ from outlast.engine.methods.bayesian.schemas import (
 from outlast.engine.numerics import arrays
 from outlast.engine.numerics.pulse import Pulse, no_pulse
 from outlast.engine.paths.diagnostics.forecast import PathForecaster
-from outlast.engine.paths.diagnostics.warnings import PathChecks, quadrature_warnings
+from outlast.engine.paths.diagnostics.warnings import quadrature_warnings, unchecked
 from outlast.engine.paths.estimation.estimators import estimate, without_data
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.selection import Choice, TriedModel
@@ -57,13 +57,8 @@ from outlast.engine.paths.rivals.members import Member, members_of
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import Question
-from outlast.engine.schemas.results import (
-    FitStatistics,
-    IntervalSummary,
-    Parameter,
-    ResultWarning,
-    Table,
-)
+from outlast.engine.schemas.results import FitStatistics, IntervalSummary, Parameter, Table
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.exposure import Exposure
 from outlast.engine.stress.profiles import exposures_of
 
@@ -243,10 +238,11 @@ class BayesianFit(PathFit[BayesianRequest]):
         readings, table = self.data.readings, self.convergence()
         alternatives = [self._alternative(index) for index in range(1, len(self.variants))]
         fault = convergence.shortcoming(table)
-        checks, predicted, warnings, priors, order = PathChecks(), [], [], {}, 1
+        checks, not_checked = unchecked(self.data, "Every parameter is pinned, so nothing was fitted.")
+        predicted, warnings, priors, order = [], [], {}, 1
         if self.variants:
             space, prepared = self._space(), self.variants[0].prepared
-            checks, found = likelihood_findings(self.data, space, self._pilot)
+            checks, found, not_checked = likelihood_findings(self.data, space, self._pilot)
             predicted = predictive.predictive_checks(self.problem, *self._replicates())
             warnings = [
                 *sampling_warnings(fault, self.request.sampler, alternatives),
@@ -282,7 +278,13 @@ class BayesianFit(PathFit[BayesianRequest]):
             min_ess=arrays.finite(ess),
         )
         warnings += self.path_warnings(details.rivals, details)
-        return Description(statistics, details, warnings, _NOT_CONVERGED if fault else None)
+        return Description(
+            statistics,
+            details,
+            warnings,
+            _NOT_CONVERGED if fault else None,
+            not_checked + details.hindcasts_not_made,
+        )
 
     def _alternative(self, index: int) -> Alternative:
         request, chains = self.request, self.request.sampler.chains

@@ -28,7 +28,7 @@ from outlast.engine.numerics.pulse import Pulse
 from outlast.engine.paths.diagnostics.failed_at_start import failed_at_start
 from outlast.engine.paths.diagnostics.forecast import PathForecaster
 from outlast.engine.paths.diagnostics.trend import check_trend
-from outlast.engine.paths.diagnostics.warnings import PathChecks, check_fit, check_warnings
+from outlast.engine.paths.diagnostics.warnings import PathChecks, check_fit, check_warnings, unchecked
 from outlast.engine.paths.estimation import estimators
 from outlast.engine.paths.estimation.estimators import Solution
 from outlast.engine.paths.estimation.problem import PathProblem
@@ -42,6 +42,7 @@ from outlast.engine.paths.model.validation import check_extrapolation, check_var
 from outlast.engine.paths.rivals.members import Member, members_of
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Interval
+from outlast.engine.schemas.warnings import SkippedCheck
 from outlast.engine.stress.profiles import exposures_of
 
 
@@ -157,25 +158,27 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
         return PathForecaster(self.paths, required_failure(self.request.failure))
 
     @cached_property
-    def checks(self) -> PathChecks:
+    def checks(self) -> tuple[PathChecks, list[SkippedCheck]]:
         if not self.theta.size:
-            return PathChecks()
+            return unchecked(self.data, "Every parameter is pinned, so nothing was fitted.")
         return check_fit(self.paths, self.solution.log_likelihood, self.solution.order > 0)
 
     def describe(self) -> Description:
-        readings = self.data.readings
+        readings, (checks, not_checked) = self.data.readings, self.checks
         details = HierarchicalDetails(
-            **self.path_details(self.checks), quadrature_nodes=self.solution.order or None
+            **self.path_details(checks), quadrature_nodes=self.solution.order or None
         )
         warnings = [
             *estimate_warnings(self.problem, self.solution),
-            *check_warnings(self.checks),
+            *check_warnings(checks),
             *self.path_warnings(details.rivals, details),
         ]
         statistics = fit_statistics(
             self.solution.log_likelihood, self.theta.size, len(readings.specimens), len(readings)
         )
-        return Description(statistics, details, warnings)
+        return Description(
+            statistics, details, warnings, not_checked=not_checked + details.hindcasts_not_made
+        )
 
 
 def _by_estimator(choice: Choice, exact: bool, pulse: Pulse) -> Choice:

@@ -6,7 +6,7 @@ from outlast.engine.paths.diagnostics.warnings import quadrature_warnings
 from outlast.engine.paths.estimation.estimators import Solution
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.selection import undetermined_parameters
-from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.schemas.warnings import ResultWarning
 
 _SINGULAR = 1e-9
 

@@ -1,95 +1,122 @@
 """The `life_test` method."""
 
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import Self
+from typing import Any
 
 import numpy as np
 
 from outlast.engine.analysis import Context
-from outlast.engine.charts.common import common_charts
+from outlast.engine.charts.common import common_charts, places_of
 from outlast.engine.charts.diagnostics import readings_chart
 from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes
 from outlast.engine.experiment.definition import Failure
-from outlast.engine.inference import intervals
 from outlast.engine.inference.fit import Description
 from outlast.engine.inference.information_criteria import Evidence, fit_statistics
+from outlast.engine.inference.intervals import Bounds, widest
 from outlast.engine.inference.life import Life, Target
 from outlast.engine.inference.likelihood_fit import LikelihoodFit
 from outlast.engine.inference.parameters import ParameterKind
 from outlast.engine.lifetimes.details import check_same_failure
-from outlast.engine.lifetimes.distributions import LocationScaleLife, unbounded
-from outlast.engine.lifetimes.sample import FittedSample, evidence_of
+from outlast.engine.lifetimes.distributions import unbounded
+from outlast.engine.lifetimes.probability_plots import sample_charts
+from outlast.engine.lifetimes.sample import evidence_of
 from outlast.engine.lifetimes.stored import same_design
-from outlast.engine.methods.life_test import validation
+from outlast.engine.methods.life_test import no_failures, validation
 from outlast.engine.methods.life_test.description import Summary
-from outlast.engine.methods.life_test.estimation import FAR, Spread, estimate
-from outlast.engine.methods.life_test.maximum import maximise
-from outlast.engine.methods.life_test.model import Regression, first_name
-from outlast.engine.methods.life_test.schemas import LifeTestRequest, LifeTestResult
+from outlast.engine.methods.life_test.details import LifeTestResult
+from outlast.engine.methods.life_test.diagnostics.replicates import coarse_data_warnings
+from outlast.engine.methods.life_test.mode import ModeFit, censored_but_for
+from outlast.engine.methods.life_test.model import first_name
+from outlast.engine.methods.life_test.schemas import LifeTestRequest
 from outlast.engine.methods.life_test.scheme import Group, planned_scheme, recorded_scheme
 from outlast.engine.methods.life_test.simulation import Simulator
 from outlast.engine.methods.life_test.sources import lifetimes_of
-from outlast.engine.numerics.arrays import Bundle, Floats
+from outlast.engine.methods.life_test.system import System, mode_names, regressions_of
+from outlast.engine.numerics.arrays import Bundle, Floats, finite
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Charts
-from outlast.engine.schemas.results import Table
-from outlast.engine.stress.acceleration import Predictor
+from outlast.engine.schemas.requests import Interval, Question
+from outlast.engine.schemas.results import IntervalSummary, Parameter, Table
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.exposure import Exposure, levels_of
+from outlast.engine.stress.profiles import exposures_of
 
 _MOST_SEEN_IN_REPLICATES = 500
 _MOST_SEEN_IN_STUDIES = 20_000
-_RUNAWAY = 1e3
+_LARGEST_STRETCH = 4.0
+_POPULATIONS = {"one": "", "limited": " of a limited population", "two": " of two populations"}
 
 
 class LifeTestFit(LikelihoodFit[LifeTestRequest]):
-    """`theta` is the free coefficients as coordinates in `basis`, then ln scale if that is free.
-
-    In a replicate, a coordinate of the order of `FAR` stands for infinity. A ln scale of −`FAR` is a
-    scale of zero, and one of `FAR` says that the replicate's data leave the scale undetermined.
-    """
+    """`parameters` are those of the mode that leads in use, and `life` is that of the system."""
 
     request_type = LifeTestRequest
     result_type = LifeTestResult
     title = "Life test"
 
-    def __init__(
-        self,
-        data: Dataset,
-        request: LifeTestRequest,
-        lifetimes: Lifetimes,
-        basis: Floats,
-        theta: Floats,
-        factor: Floats,
-    ) -> None:
-        super().__init__(data, request, theta, factor)
-        self.regression = Regression(data.definition, request.model)
+    def __init__(self, data: Dataset, request: LifeTestRequest, lifetimes: Lifetimes, system: System) -> None:
+        super().__init__(data, request, system.theta, system.factor)
         self.lifetimes = lifetimes
-        self.basis = basis
+        self.system = system
 
     @classmethod
     def check(cls, data: Dataset, request: LifeTestRequest, context: Context) -> LifeTestRequest:
         request = validation.with_defaults(data, request)
+        validation.check_modes(request.model, lifetimes_of(data, request))
         # Whether a maximum exists is settled on the way to it, which takes milliseconds.
         cls.checked_fit(data, request, context)
         return request
 
     @classmethod
-    def start(cls, data: Dataset, request: LifeTestRequest, context: Context) -> Self:
-        regression, lifetimes = Regression(data.definition, request.model), lifetimes_of(data, request)
-        validation.check_has_data(data, request, regression, lifetimes)
-        return cls(data, request, lifetimes, *maximise(regression, lifetimes))
+    def start(cls, data: Dataset, request: LifeTestRequest, context: Context) -> "LifeTestFit":
+        definition, model, lifetimes = data.definition, request.model, lifetimes_of(data, request)
+        if (lifetimes.status == CENSORED).all():
+            regressions = [
+                each
+                for name in mode_names(model, lifetimes)
+                for each in regressions_of(definition, model, name)
+            ]
+            if unknown := [name for each in regressions for name in each.unknown]:
+                validation.check_has_data(data, request, unknown, lifetimes)
+                if unknown != ["intercept"] or model.population != "one" or model.modes:
+                    raise no_failures.how_to_pin(definition, request, lifetimes)
+                system = System.of([no_failures.unfailed_mode(regressions[0], lifetimes)], model)
+                return UnfailedFit(data, request, lifetimes, system)
+        return LifeTestFit(data, request, lifetimes, System.fitted(definition, model, lifetimes))
 
     def save(self) -> Bundle:
-        return {**super().save(), "basis": self.basis}
+        return self.system.save()
 
     @classmethod
-    def restore(cls, data: Dataset, request: LifeTestRequest, saved: Bundle, context: Context) -> Self:
-        return cls(data, request, lifetimes_of(data, request), saved["basis"], saved["theta"], saved["root"])
+    def restore(
+        cls, data: Dataset, request: LifeTestRequest, saved: Bundle, context: Context
+    ) -> "LifeTestFit":
+        lifetimes = lifetimes_of(data, request)
+        system = System.restored(data.definition, request.model, lifetimes, saved)
+        unfailed = system.theta.size and (lifetimes.status == CENSORED).all()
+        return (UnfailedFit if unfailed else LifeTestFit)(data, request, lifetimes, system)
+
+    @property
+    def leader(self) -> ModeFit:
+        return self.system.modes[self.system.leading]
 
     @property
     def label(self) -> str:
-        title = self.regression.distribution.title
-        return f"{'an' if title[0] == 'e' else 'a'} {title} life {'test' if self.theta.size else 'model'}"
+        modes = [self.system.modes[index] for index in self.system.counted]
+        title = " and ".join(dict.fromkeys(mode.regression.distribution.title for mode in modes))
+        words = f"{'an' if title[0] == 'e' else 'a'} {title} life {'test' if self.theta.size else 'model'}"
+        words += (
+            f" of {len(modes)} independent failure modes"
+            if modes[1:]
+            else _POPULATIONS[modes[0].regression.model.population]
+        )
+        left_out = " and ".join(f"'{name}'" for name in self.request.model.without_modes)
+        return f"{words} with {left_out} designed out" if left_out else words
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        return {"distribution": self.leader.regression.model.distribution}
 
     def tested_cells(self) -> tuple[Floats, Floats]:
         if self.request.source != "lifetimes":
@@ -98,57 +125,64 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
 
     @property
     def parameter_kinds(self) -> dict[str, ParameterKind]:
-        return self.regression.kinds
+        return self.leader.regression.kinds
 
     def is_fixed(self, name: str) -> bool:
-        return first_name(name) in self.regression.pinned
+        return first_name(name) in self.leader.regression.pinned
 
     def parameters(self, thetas: Floats) -> Floats:
-        coordinates, log_scale = self._split(thetas)
-        moved = (coordinates - self.theta[: self.basis.shape[1]]) @ self.basis.T
-        far = np.abs(moved) > _RUNAWAY * np.linalg.norm(self.basis, axis=1)
-        coefficients = self.regression.known_coefficients + coordinates @ self.basis.T
-        coefficients[far] = np.copysign(np.inf, moved[far])
-        scale = unbounded(np.exp(np.where(log_scale < FAR / 2, log_scale, np.nan)), _RUNAWAY)
-        values = dict(zip(self.regression.coefficients, coefficients.T, strict=True))
-        values["scale"] = (
-            scale if self.regression.free_scale else np.full_like(scale, self.regression.pinned["scale"])
-        )
-        with np.errstate(divide="ignore"):
-            values["shape"] = 1 / values["scale"]
-        return np.column_stack([values[Predictor.on_rate(name)] for name in self.parameter_kinds])
+        return self.leader.parameters(thetas[:, self.system.columns[self.system.leading]])
 
     def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
-        return self._life_of(self._reduced(thetas, exposure)[0])
+        return self.system.life(thetas, exposure)
 
     def life_figures(self, target: Target, thetas: Floats, factors: Floats | None) -> tuple[Floats, Floats]:
-        # Every figure depends on theta through two numbers, so a long profile is walked only once.
-        def figures(pairs: Floats) -> Floats:
-            return self._life_of(pairs).figures(target, len(pairs))
+        return self.system.figures(target, thetas, factors)
 
-        pairs, gradient = self._reduced(thetas, target.exposure)
-        values = figures(pairs)
-        if factors is None:
-            return values, np.full_like(values, np.nan)
-        width = gradient.shape[1]
-        of_location = (gradient[:, :, None] * factors[:, :width]).sum(axis=1)
-        pair_factors = np.stack((of_location, factors[:, width:].sum(axis=1)), axis=1)
-        return values, intervals.delta_errors(figures, pairs, pair_factors)
+    def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
+        """A mixture's quantile leaps between its parts, where t is no pivot, so percentile limits widen those of t."""
+        if not any(self.system.modes[index].is_mixed for index in self.system.counted):
+            return super().life_bounds_by_interval(target, wanted)
+        plain = [
+            (each.model_copy(update={"kind": "percentile"}) if each.kind == "studentized" else each, level)
+            for each, level in wanted
+        ]
+        found = super().life_bounds_by_interval(target, wanted + plain)
+        return [
+            Bounds(own.estimate, *widest(own.limits, other.limits))
+            for own, other in zip(found, found[len(wanted) :], strict=False)
+        ]
+
+    def member_bounds(self, own: Bounds, target: Target, confidence: float) -> list[tuple[float, Bounds]]:
+        """A rival has its Wald limits, stretched as far as the bootstrap stretched the leader's."""
+        members = self.system.members()
+        if len(members) == 1:
+            return [(1.0, own)]
+        wald = [(Interval(kind="wald"), confidence)]
+        leading, *rivals = (
+            self._of(system).life_bounds_by_interval(target, wald)[0] for _, system in members
+        )
+        with np.errstate(all="ignore"):
+            stretch = np.nan_to_num((own.limits - own.estimate) / (leading.limits - own.estimate), nan=1.0)
+            stretch = np.clip(stretch, 1.0, _LARGEST_STRETCH)
+            rivals = [
+                Bounds(each.estimate, *(each.estimate + stretch * (each.limits - each.estimate)))
+                for each in rivals
+            ]
+        return [(weight, bounds) for (weight, _), bounds in zip(members, (own, *rivals), strict=True)]
 
     def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
         check_same_failure(failure, self.request.failure)
-        validation.check_extrapolation(self.regression, self.lifetimes, levels_of(exposures))
+        for index in self.system.counted:
+            validation.check_extrapolation(
+                self.system.modes[index].regression, self.lifetimes, levels_of(exposures)
+            )
+
+    def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
+        return super().question_warnings(question, exposures) + self._coarse_data_warnings
 
     def refit(self, streams: list[np.random.Generator]) -> tuple[Floats, Floats]:
-        simulator, design = self._bootstrap
-        found = estimate(
-            simulator.distribution, simulator.samples(streams), design, self.regression.free_scale
-        )
-        size, units = self.theta.size, np.append(np.full(design.shape[1], simulator.scale), 1.0)
-        thetas = self.theta + (units * found.point)[:, :size]
-        thetas[found.spread == Spread.UNKNOWN, -1] = FAR
-        thetas[found.spread == Spread.NOT_CONVERGED] = np.nan
-        return thetas, (units[:, None] * found.covariance_factor)[:, :size, :size]
+        return self.system.refit(*self._bootstrap.samples(streams), self.lifetimes.cells.stress)
 
     def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
         if len(self.lifetimes) and same_design(design, self.data):
@@ -160,69 +194,87 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
             stress = design.lifetimes.cells.stress
         else:
             raise Refusal("no_data", "This record has no specimens to simulate. Give a `design`.", "design")
-        simulator = self._simulator(groups, stress, _MOST_SEEN_IN_STUDIES)
-        return Dataset.of(design.definition, lifetimes=simulator.lifetimes(stress, rng))
+        simulator = Simulator.of(groups, self.system.as_tested.life_at(stress), _MOST_SEEN_IN_STUDIES)
+        lifetimes = simulator.lifetimes(stress, [mode.name for mode in self.system.modes], rng)
+        return Dataset.of(design.definition, lifetimes=lifetimes)
 
     def describe(self) -> Description:
-        summary = self._summary
+        summary, exposures = self._summary, exposures_of(self.data.definition, self.request)
         readings = 0 if self.request.source == "lifetimes" else len(self.data.readings)
-        specimens = int(self.lifetimes.count.sum())
-        statistics = fit_statistics(summary.log_likelihood(), self.theta.size, specimens, readings)
-        return Description(
-            statistics, summary.details(), summary.warnings(self.parameters(self.theta[None])[0])
+        statistics = fit_statistics(
+            self._log_likelihood, self.theta.size, int(self.lifetimes.count.sum()), readings
         )
+        by_mode = [
+            (fit.parameter_table(), [fit.life_estimate(self.request, *each) for each in enumerate(exposures)])
+            for fit in self._each_mode()
+        ]
+        warnings = summary.warnings(self.model_uncertainty)
+        return Description(statistics, summary.details(by_mode), warnings, not_checked=summary.not_checked())
 
     def evidence(self) -> Evidence | None:
-        log_likelihood = self._summary.log_likelihood()
-        if not len(self.lifetimes) or not np.isfinite(log_likelihood):
+        if not len(self.lifetimes) or not np.isfinite(self._log_likelihood):
             return None
-        return evidence_of(self.lifetimes, log_likelihood, self.theta.size)
+        modes = repr([mode.name for mode in self.system.modes]) if self._summary.has_modes else ""
+        return evidence_of(self.lifetimes, self._log_likelihood, self.theta.size, modes)
 
     def charts(self) -> Charts:
         own: Charts = {}
         if self.request.source != "lifetimes" and len(self.data.readings):
             own["readings"] = partial(readings_chart, self.data, self.request.failure)
+        samples = (
+            [mode.sample for mode in self.system.modes] if self._summary.has_modes else [self._summary.sample]
+        )
         failed_at = self.lifetimes.stress[self.lifetimes.status != CENSORED]
-        return own | self._summary.sample.charts() | common_charts(self, self._summary.own_medians, failed_at)
+        return own | sample_charts(samples) | common_charts(self, self._summary.own_medians, failed_at)
+
+    def draws_table(self) -> Table:
+        """With modes, the leading one's parameters are followed by each one's, under its name."""
+        table = super().draws_table()
+        for fit in self._each_mode():
+            own = LikelihoodFit.draws_table(fit)
+            columns = [f"modes.{fit.leader.name}.{name}" for name in own.columns[1:]]
+            table = Table(
+                table.columns + columns,
+                [row + more[1:] for row, more in zip(table.rows, own.rows, strict=True)],
+            )
+        return table
 
     def residuals_table(self) -> Table:
         if not len(self.lifetimes):
             raise self.unsupported("residuals, because it has no data")
         return self._summary.sample.residuals_table()
 
-    def _split(self, thetas: Floats) -> tuple[Floats, Floats]:
-        if self.regression.free_scale:
-            return thetas[:, :-1], thetas[:, -1]
-        return thetas, np.full(len(thetas), np.log(self.regression.pinned["scale"]))
+    def _of(self, system: System) -> "LifeTestFit":
+        fit = LifeTestFit(self.data, self.request, self.lifetimes, system)
+        fit.draws = self.draws
+        return fit
 
-    def _reduced(self, thetas: Floats, exposure: Exposure) -> tuple[Floats, Floats]:
-        """Location and ln scale (B × 2), and the location's gradient in the coordinates."""
-        coordinates, log_scale = self._split(thetas)
-        known, design = self.regression.location_terms(exposure.stress, self.basis)
-        speed = exposure.average_speed(-known, -design, coordinates)
-        log_scale = np.where(log_scale < FAR / 2, log_scale, np.log(self._scale))
-        return np.column_stack((-speed.log, log_scale)), -speed.by_coefficients
+    def _each_mode(self) -> list["LifeTestFit"]:
+        """As if it were the only one. None where the test tells no modes apart."""
+        return [
+            self._of(self.system.only(index))
+            for index in range(len(self.system.modes) * self._summary.has_modes)
+        ]
 
-    def _life_of(self, pairs: Floats) -> Life:
-        return LocationScaleLife(self.regression.distribution, pairs[:, 0], np.exp(pairs[:, 1]))
+    @property
+    def _log_likelihood(self) -> float:
+        return sum(mode.log_likelihood for mode in self.system.modes)
 
     @cached_property
-    def _scale(self) -> float:
-        return float(np.exp(self._split(self.theta[None])[1][0]))
-
-    def _locations(self, stress: Floats) -> Floats:
-        known, design = self.regression.location_terms(stress, self.basis)
-        return known + design @ self.theta[: design.shape[1]]
-
-    def _simulator(self, groups: list[Group], stress: Floats, most_seen: int) -> Simulator:
-        return Simulator.of(
-            groups, self.regression.distribution, self._locations(stress), self._scale, most_seen
+    def _coarse_data_warnings(self) -> list[ResultWarning]:
+        if self.interval.kind == "none":
+            return []
+        place = self.system.columns[self.system.leading]
+        return coarse_data_warnings(
+            self.leader, self.replicates()[0][:, place], lambda streams: self.refit(streams)[0][:, place]
         )
 
     @cached_property
     def _scheme(self) -> list[Group]:
         if self.request.source != "crossings":
-            return recorded_scheme(self.lifetimes)
+            return recorded_scheme(
+                censored_but_for([mode.name for mode in self.system.modes], self.lifetimes)
+            )
         readings = self.data.readings
         last: dict[str | None, float] = dict(
             zip(readings.specimens, readings.time[readings.starts[1:] - 1], strict=True)
@@ -230,16 +282,66 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         return recorded_scheme(self.lifetimes, np.array([last[name] for name in self.lifetimes.specimens]))
 
     @cached_property
-    def _bootstrap(self) -> tuple[Simulator, Floats]:
-        stress = self.lifetimes.cells.stress
-        design = self.regression.location_terms(stress, self.basis)[1]
-        return self._simulator(self._scheme, stress, _MOST_SEEN_IN_REPLICATES), design
+    def _bootstrap(self) -> Simulator:
+        life = self.system.as_tested.life_at(self.lifetimes.cells.stress)
+        return Simulator.of(self._scheme, life, _MOST_SEEN_IN_REPLICATES)
 
     @cached_property
     def _summary(self) -> Summary:
-        definition, distribution = self.data.definition, self.regression.distribution
-        location = self._locations(np.vstack((self.lifetimes.cells.stress, definition.use_levels)))
-        sample = FittedSample(
-            definition, self.lifetimes, distribution, location[:-1], location[-1], self._scale
+        return Summary(self.data.definition, self.request, self.lifetimes, self.system)
+
+
+class UnfailedFit(LifeTestFit):
+    """A test without failures, in which only the intercept is unknown. It has lower limits and no estimate."""
+
+    @property
+    def units(self) -> int:
+        return 0
+
+    def interval_summary(self) -> IntervalSummary:
+        return IntervalSummary(kind="exact")
+
+    def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
+        return [no_failures.bounds_of(self.leader, target, confidence) for _, confidence in wanted]
+
+    def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
+        return -np.array([self.leader.reduced(np.zeros((1, 1)), each)[0][0, 0] for each in exposures])
+
+    def parameter_table(self) -> dict[str, Parameter]:
+        theta = no_failures.least_theta(self.leader, (1 - self.request.confidence) / 2)
+        values = replace(self.leader, theta=theta).parameters(theta[None, :])[0]
+        table = {
+            name: Parameter(estimate=value, fixed=True)
+            for name, value in zip(self.parameter_kinds, values, strict=True)
+        }
+        return table | {"intercept": Parameter(estimate=None, lower=finite(unbounded(values[:1], 1e6)[0]))}
+
+    def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
+        return []
+
+    def describe(self) -> Description:
+        count = int(self.lifetimes.count.sum())
+        message = (
+            f"None of the {count:,} specimens failed, so life has lower limits and no estimate. They rest wholly on "
+            "the pinned values, which these data cannot check: see how far other plausible values move them."
         )
-        return Summary(sample, self.regression, self.request)
+        statistics = fit_statistics(
+            np.nan, 1, count, 0 if self.request.source == "lifetimes" else len(self.data.readings)
+        )
+        warnings = [ResultWarning(code="no_failures", message=message)]
+        return Description(
+            statistics, self._summary.details([]), warnings, not_checked=self._summary.not_checked()
+        )
+
+    def evidence(self) -> Evidence | None:
+        return None
+
+    def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
+        raise Refusal("invalid_truth", "A test without failures has no estimate to simulate from.", "truth")
+
+    def charts(self) -> Charts:
+        return {
+            "reliability": partial(
+                no_failures.bound_chart, self.leader, places_of(self)[:6], self.request.confidence
+            )
+        }

@@ -15,7 +15,7 @@ _NARROWEST_INTERVAL = 1e-7
 
 
 def lifetimes_of(data: Dataset, request: LifeTestRequest) -> Lifetimes:
-    """Without the specimens that were withdrawn at time 0, which say nothing."""
+    """Without the specimens that were withdrawn as soon as they were observed, which say nothing."""
     if request.source == "lifetimes":
         lifetimes = data.lifetimes
     elif not len(data.readings):
@@ -32,5 +32,9 @@ def lifetimes_of(data: Dataset, request: LifeTestRequest) -> Lifetimes:
         lifetimes = replace(
             lifetimes, status=status, time_upper=np.where(exact, np.inf, lifetimes.time_upper)
         )
-    informative = (lifetimes.status != CENSORED) | (lifetimes.time > 0)
+    return informative_rows(replace(lifetimes, time=np.maximum(lifetimes.time, lifetimes.entry)))
+
+
+def informative_rows(lifetimes: Lifetimes) -> Lifetimes:
+    informative = (lifetimes.status != CENSORED) | (lifetimes.time > lifetimes.entry)
     return lifetimes if informative.all() else lifetimes.take(np.flatnonzero(informative))

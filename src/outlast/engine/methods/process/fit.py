@@ -48,7 +48,8 @@ from outlast.engine.methods.process.simulation import simulate_readings
 from outlast.engine.numerics.arrays import Bundle, Floats, from_bundle, nest, to_bundle, unnest
 from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.requests import RemainingLifeRequest
-from outlast.engine.schemas.results import RemainingLife, ResultWarning, Table
+from outlast.engine.schemas.results import RemainingLife, Table
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.acceleration import Predictor, choose_relations
 from outlast.engine.stress.exposure import Exposure, levels_of
 from outlast.engine.stress.profiles import exposures_of

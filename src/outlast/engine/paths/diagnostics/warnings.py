@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from outlast.engine.inference.stress_relation import energy_warnings, relation_warnings, untestable_warnings
-from outlast.engine.inference.warnings import SIGNIFICANCE, few_specimens
+from outlast.engine.experiment.data import Dataset
+from outlast.engine.inference.stress_relation import (
+    coefficient_warnings,
+    relation_warnings,
+    untestable_warnings,
+)
+from outlast.engine.inference.warnings import SIGNIFICANCE, few_specimens, made, not_made, skipped
 from outlast.engine.paths.diagnostics.lack_of_fit import Linearisation, autocorrelation_test, free_cells_test
 from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.model.validation import aged_stress
 from outlast.engine.schemas.base import Output
-from outlast.engine.schemas.results import ResultWarning, SignificanceTest
+from outlast.engine.schemas.results import SignificanceTest
+from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.engine.stress.acceleration import Predictor
 from outlast.engine.wording import number
 
@@ -29,19 +35,28 @@ class PathChecks(Output):
     """The specimens that the model makes improbable, the worst first."""
 
 
-def check_fit(paths: FittedPaths, log_likelihood: float, exact: bool) -> PathChecks:
+def check_fit(
+    paths: FittedPaths, log_likelihood: float, exact: bool
+) -> tuple[PathChecks, list[SkippedCheck]]:
     """For paths at their maximum likelihood, by quadrature if `exact`."""
     linear = Linearisation(paths)
     p_values = linear.specimen_p_values()
     outlying = np.flatnonzero(p_values < SIGNIFICANCE / len(p_values))
-    return PathChecks(
-        stress_relation_test=free_cells_test(paths, log_likelihood, exact),
-        path_test=linear.path_test(),
-        autocorrelation_test=autocorrelation_test(paths, log_likelihood, exact),
-        outlying_specimens=[
-            paths.data.readings.specimens[i] for i in outlying[np.argsort(p_values[outlying])]
-        ],
-    )
+    tests = {
+        "stress_relation_test": free_cells_test(paths, log_likelihood, exact),
+        "path_test": linear.path_test(),
+        "autocorrelation_test": autocorrelation_test(paths, log_likelihood, exact),
+    }
+    names = [paths.data.readings.specimens[i] for i in outlying[np.argsort(p_values[outlying])]]
+    checks = PathChecks(**{name: made(test) for name, test in tests.items()}, outlying_specimens=names)
+    return checks, skipped(*tests.values())
+
+
+def unchecked(data: Dataset, reason: str) -> tuple[PathChecks, list[SkippedCheck]]:
+    """In place of `check_fit`, for paths that are at no maximum."""
+    codes = ["path_misfit", "autocorrelated_residuals", "outlying_specimen"] if len(data.readings) else []
+    relation = ["stress_relation_misfit"] if len(data.readings.aged_cells) > 1 else []
+    return PathChecks(), not_made(reason, *relation, *codes)
 
 
 def check_warnings(checks: PathChecks) -> list[ResultWarning]:
@@ -80,7 +95,7 @@ def model_warnings(paths: FittedPaths) -> list[ResultWarning]:
         names = {term: f"{reaction.coefficients}.{term}" for term in structure.predictor.terms}
         free = {term: name for term, name in names.items() if name in structure.free_locations}
         on_life = {term: values[Predictor.twin(name)] for term, name in free.items()}
-        warnings += energy_warnings(structure.predictor, on_life)
+        warnings += coefficient_warnings(structure.predictor, on_life)
         if free and len(free) + (reaction.rate in structure.free_locations) >= cells > 1:
             warnings += untestable_warnings(cells)
     if structure.exponent in structure.random and structure.rates[0] not in structure.random:

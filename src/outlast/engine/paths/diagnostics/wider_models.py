@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from outlast.engine.experiment.definition import Definition, Failure
-from outlast.engine.inference.stress_relation import FreeCells
-from outlast.engine.numerics.arrays import Floats
+from outlast.engine.inference.stress_relation import FreeCells, cell_groups
+from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.paths.estimation.estimators import Solution, estimate
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.starts import locations_near
@@ -19,29 +19,46 @@ from outlast.engine.stress.exposure import Exposure
 _MOST_CELLS = 40
 
 
-def free_cells(paths: FittedPaths) -> FreeCells | None:
-    structure, cells = paths.structure, len(paths.data.readings.aged_cells)
-    freedom = len(structure.reactions) * cells - structure.relation_size
-    return FreeCells(cells, freedom, _MOST_CELLS) if structure.reactions and cells > 1 else None
+def free_cells(paths: FittedPaths) -> FreeCells:
+    structure, cells = paths.structure, int(_groups(paths).max(initial=-1)) + 1
+    return FreeCells(cells, len(structure.reactions) * cells - structure.relation_size)
 
 
 def with_free_cells(paths: FittedPaths) -> PathProblem:
-    """A free rate for each cell that aged: an indicator for each but the first takes the place of the stresses."""
-    structure, readings, aged = paths.structure, paths.data.readings, paths.data.readings.aged_cells
-    names = [f"cell {index:02}" for index in range(1, len(aged))]
-    definition = Definition(
-        stresses=dict.fromkeys(names, "indicator"), use_condition=dict.fromkeys(names, 0.0)
-    )
+    """A free rate for each cell that aged, or group of cells, by an indicator for each but the first.
+
+    The indicators take the place of the stresses. Only groups keep those beside them, with their fitted effects.
+    """
+    structure, readings, groups = paths.structure, paths.data.readings, _groups(paths)
+    model, group_of = structure.model, np.zeros(len(readings.cells))
+    group_of[readings.aged_cells] = groups
     unpinned = [*structure.coefficients, *structure.on_life, *structure.rates, "sd.batch"]
-    change = {
-        "acceleration": dict.fromkeys(names, "exponential"),
-        "interactions": [],
-        "batch_effect": False,
-        "fixed": {name: value for name, value in structure.model.fixed.items() if name not in unpinned},
+    fixed = {name: value for name, value in model.fixed.items() if name not in unpinned}
+    # No stress has a colon in its name.
+    columns = {
+        f"cell:{index:02}": group_of[readings.cells.index] == index for index in range(1, groups.max() + 1)
     }
-    wider = Structure(definition, structure.model.model_copy(update=change), structure.sign)
-    indicators = (readings.cells.index[:, None] == aged[1:]).astype(np.float64)
-    return PathProblem(wider, replace(readings, stress=indicators))
+    units, relations = dict.fromkeys(columns, "indicator"), dict.fromkeys(columns, "exponential")
+    use, grouped = dict.fromkeys(columns, 0.0), len(groups) > _MOST_CELLS
+    if grouped:
+        own, values = paths.data.definition, structure.named(paths.theta)
+        fixed |= {name: values[name] for name in structure.coefficients}
+        columns |= dict(zip(own.stress_names, readings.stress.T, strict=True))
+        units, relations, use = (
+            units | own.stresses,
+            relations | (model.acceleration or {}),
+            use | own.use_condition,
+        )
+    definition, interactions = Definition(stresses=units, use_condition=use), model.interactions * grouped
+    change = {"acceleration": relations, "interactions": interactions, "batch_effect": False, "fixed": fixed}
+    wider = Structure(definition, model.model_copy(update=change), structure.sign)
+    stress = np.column_stack([columns[name] for name in definition.stress_names]).astype(np.float64)
+    return PathProblem(wider, replace(readings, stress=stress))
+
+
+def _groups(paths: FittedPaths) -> Integers:
+    readings = paths.data.readings
+    return cell_groups(readings.cells.stress[readings.aged_cells], _MOST_CELLS)
 
 
 def widened(paths: FittedPaths, wider: PathProblem, exact: bool) -> Solution | None:
@@ -56,8 +73,9 @@ def widened(paths: FittedPaths, wider: PathProblem, exact: bool) -> Solution | N
 
 def own_medians(paths: FittedPaths, failure: Failure | None) -> tuple[Floats, Floats]:
     """The cells' stress levels, and their median lives without the stress relation."""
-    readings, free = paths.data.readings, free_cells(paths)
-    wider = with_free_cells(paths) if free and free.can_be_fitted else None
+    readings = paths.data.readings
+    has_own = paths.structure.reactions and 1 < len(readings.aged_cells) <= _MOST_CELLS
+    wider = with_free_cells(paths) if has_own else None
     if wider is None or (solution := widened(paths, wider, bool(readings.status.any()))) is None:
         return readings.stress[:0], np.empty(0)
     lives, theta = PathLives(wider.structure, solution.theta), solution.theta[None, :]

@@ -3,7 +3,8 @@
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.schemas.base import Added, Output
-from outlast.engine.schemas.results import LifeEstimate, ResultWarning, Section, Table, TableCell
+from outlast.engine.schemas.results import LifeEstimate, Section, Table, TableCell
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.wording import (
     capitalised,
     condition_words,

@@ -7,13 +7,14 @@ import numpy as np
 
 from outlast.engine.experiment.data import FAILED, Dataset, Lifetimes
 from outlast.engine.experiment.definition import Failure, required_failure
-from outlast.engine.inference.stress_relation import FreeCells
+from outlast.engine.inference.stress_relation import FreeCells, relation_skipped
 from outlast.engine.inference.warnings import chi_squared_test
 from outlast.engine.lifetimes.projection import project
 from outlast.engine.lifetimes.stored import check_times, locate
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.results import SignificanceTest
+from outlast.engine.schemas.results import Check
+from outlast.engine.schemas.warnings import SkippedCheck
 from outlast.engine.standards.optical_discs.climate import Climate
 
 NO_SCATTER = 1e-9
@@ -34,6 +35,12 @@ def disc_lifetimes(data: Dataset, failure: Failure | None) -> Lifetimes:
             "those."
         )
         raise Refusal("censored_lifetimes", detail)
+    if (late := np.flatnonzero(stored.entry)).size:
+        detail = (
+            f"The standard follows every disc from the start, and {locate(stored, late[0])} has an `entry`. "
+            "Use `life_test`, which allows for the discs that failed unseen."
+        )
+        raise Refusal("censored_lifetimes", detail)
     rows = np.repeat(np.arange(len(stored)), stored.count)
     return replace(stored.take(rows), count=np.ones(len(rows), dtype=np.int64))
 
@@ -47,6 +54,7 @@ class Discs:
     lifetimes: Lifetimes
     climate: Climate
     with_humidity: bool
+    are_stored: bool
 
     def __len__(self) -> int:
         return len(self.lifetimes)
@@ -146,20 +154,22 @@ class Discs:
             )
             raise Refusal("no_noise", detail)
 
-    def lack_of_fit(self) -> SignificanceTest | None:
+    def lack_of_fit(self) -> Check:
         """The F test of the relation against a free mean in each cell."""
         (cells, coefficients), count = self.design.shape, len(self)
         if (pure := float(np.square(self.log_time - self.means[self.cell]).sum())) < NO_SCATTER**2:
-            return None
+            return relation_skipped("No cell has discs with different failure times.")
         misfit = float(self.sizes @ np.square(self.means - self.design @ self.coefficients))
         free = FreeCells(cells, cells - coefficients)
         return free.test(lambda: count / 2 * np.log1p(misfit / pure), (count, count - cells), "f")
 
-    def parallel_lines(self) -> SignificanceTest | None:
+    def parallel_lines(self) -> Check:
         """Bartlett's test. The slope of a cell's line is its σ, so parallel lines are equal variances."""
         cells = [times for times in self.by_cell if np.ptp(times) > NO_SCATTER]
         if len(cells) < 2:
-            return None
+            return SkippedCheck(
+                check="unequal_spread", reason="It takes two cells whose discs differ in life."
+            )
         # Written out, because importing scipy.stats would add half a second to every process's start.
         freedom, variances = np.array([(len(times) - 1, times.var(ddof=1)) for times in cells]).T
         pooled = np.average(variances, weights=freedom)

@@ -14,22 +14,29 @@ from outlast.engine.experiment.definition import Failure
 from outlast.engine.inference.fit import Fit
 from outlast.engine.inference.information_criteria import fit_statistics
 from outlast.engine.inference.life import Life
-from outlast.engine.inference.stress_relation import energy_warnings, untestable_warnings
-from outlast.engine.inference.warnings import few_specimens
-from outlast.engine.lifetimes.details import check_same_failure, failure_times_of, misfit_warnings
+from outlast.engine.inference.stress_relation import coefficient_warnings, untestable_warnings
+from outlast.engine.inference.warnings import few_specimens, made, skipped
+from outlast.engine.lifetimes.details import (
+    check_same_failure,
+    failure_times_of,
+    misfit_warnings,
+    pooling_warnings,
+)
 from outlast.engine.lifetimes.distributions import LOGNORMAL, LocationScaleLife
+from outlast.engine.lifetimes.probability_plots import sample_charts
 from outlast.engine.lifetimes.projection import FittedLines
 from outlast.engine.lifetimes.sample import FittedSample
 from outlast.engine.lifetimes.stored import same_design
 from outlast.engine.numerics.arrays import Bundle, Floats
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Chart, Charts
-from outlast.engine.schemas.results import FitStatistics, Parameter, ResultWarning, Table
+from outlast.engine.schemas.results import FitStatistics, Parameter, Table
+from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.engine.standards.optical_discs.climate import Climate
 from outlast.engine.standards.optical_discs.details import DiscDetails, cells_of
 from outlast.engine.standards.optical_discs.discs import Discs, disc_lifetimes
 from outlast.engine.standards.optical_discs.median_ranks import median_ranks_chart
-from outlast.engine.stress.acceleration import KELVIN_PER_ELECTRONVOLT, Predictor, cell_factors
+from outlast.engine.stress.acceleration import KELVIN_PER_ELECTRONVOLT, Predictor, Relation, cell_factors
 from outlast.engine.stress.exposure import Exposure, levels_of
 
 
@@ -44,7 +51,9 @@ class DiscFit(Fit[RequestType]):
         super().__init__(data, request)
         lifetimes = disc_lifetimes(data, request.failure)
         climate = Climate.of(data.definition)
-        self.discs = Discs(lifetimes, climate, self.models_humidity(climate, lifetimes))
+        self.discs = Discs(
+            lifetimes, climate, self.models_humidity(climate, lifetimes), bool(len(data.lifetimes))
+        )
 
     @abstractmethod
     def models_humidity(self, climate: Climate, lifetimes: Lifetimes) -> bool:
@@ -143,29 +152,39 @@ class DiscFit(Fit[RequestType]):
             cells = cells_of(discs, log_lives[1:])
 
         return DiscDetails(
-            source="lifetimes" if len(self.data.lifetimes) else "projected",
+            source="lifetimes" if discs.are_stored else "projected",
             cells=cells,
             acceleration_factors=cell_factors(self.data.definition, stress, discs.sizes, log_lives),
-            stress_relation_test=discs.lack_of_fit(),
-            equal_spread_test=discs.parallel_lines(),
+            stress_relation_test=made(discs.lack_of_fit()),
+            equal_spread_test=made(discs.parallel_lines()),
             failure_times=failure_times_of(discs.lifetimes, self.data.definition),
         )
+
+    def not_checked(self) -> list[SkippedCheck]:
+        return skipped(self.discs.lack_of_fit(), self.discs.parallel_lines())
 
     def disc_warnings(self, details: DiscDetails) -> list[ResultWarning]:
         warnings = misfit_warnings(details.stress_relation_test, details.equal_spread_test)
         cells, coefficients = self.discs.design.shape
         if cells == coefficients:
             warnings += untestable_warnings(cells)
-        name = self.discs.climate.temperature
-        energy = {name: float(self.theta[1]) / KELVIN_PER_ELECTRONVOLT}
-        warnings += energy_warnings(Predictor(self.data.definition, {name: "arrhenius"}), energy)
+        climate, relations = self.discs.climate, dict[str, Relation]()
+        on_life = {climate.temperature: float(self.theta[1]) / KELVIN_PER_ELECTRONVOLT}
+        relations[climate.temperature] = "arrhenius"
+        if climate.humidity and self.discs.with_humidity:
+            on_life[climate.humidity] = -float(self.theta[2]) * climate.percent_per_unit
+            relations[climate.humidity] = "exponential"
+        warnings += coefficient_warnings(Predictor(self.data.definition, relations), on_life)
+        warnings += pooling_warnings(
+            self.discs.lifetimes, "The standard has no other way: compare with `life_test`."
+        )
         return warnings + few_specimens(len(self.discs))
 
     def charts(self) -> Charts:
         lifetimes = self.discs.lifetimes
         charts: Charts = {} if len(self.data.lifetimes) else {"readings": self._readings_chart}
         charts["median_ranks"] = partial(median_ranks_chart, self.discs)
-        charts |= self._sample.charts()
+        charts |= sample_charts([self._sample])
         return charts | common_charts(self, lambda: (lifetimes.stress, lifetimes.time))
 
     def residuals_table(self) -> Table:
@@ -183,7 +202,8 @@ class DiscFit(Fit[RequestType]):
     def _sample(self) -> FittedSample:
         definition, lifetimes = self.data.definition, self.discs.lifetimes
         location = self.locations(np.vstack((lifetimes.cells.stress, definition.use_levels)))
-        return FittedSample(definition, lifetimes, LOGNORMAL, location[:-1], location[-1], self.sigma)
+        life = LocationScaleLife(LOGNORMAL, location, np.full_like(location, self.sigma))
+        return FittedSample(definition, lifetimes, LOGNORMAL, life)
 
 
 def _scaled(parameter: Parameter, factor: float) -> Parameter:

@@ -14,7 +14,8 @@ from outlast.engine.inference.life import Target
 from outlast.engine.lifetimes.details import check_same_failure
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.schemas.requests import AnalysisRequest, Question
-from outlast.engine.schemas.results import IntervalSummary, Parameter, Result, ResultWarning
+from outlast.engine.schemas.results import IntervalSummary, Parameter, Result
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.standards.optical_discs.climate import Climate
 from outlast.engine.standards.optical_discs.details import DiscDetails
 from outlast.engine.standards.optical_discs.fit import DiscFit
@@ -99,4 +100,6 @@ class Iso10995Fit(DiscFit[Iso10995Request]):
 
     def describe(self) -> Description:
         details = self.disc_details(self.data.definition.use_levels)
-        return Description(self.statistics(), details, self.disc_warnings(details))
+        return Description(
+            self.statistics(), details, self.disc_warnings(details), not_checked=self.not_checked()
+        )

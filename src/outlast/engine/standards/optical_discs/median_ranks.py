@@ -5,8 +5,8 @@ from scipy import special
 
 from outlast.engine.charts.parts import cell_label, shown_of, time_axis
 from outlast.engine.lifetimes.distributions import LOGNORMAL
+from outlast.engine.lifetimes.probability_plots import MOST_CELLS, MOST_POINTS, fraction_axis
 from outlast.engine.lifetimes.ranks import median_rank
-from outlast.engine.lifetimes.sample import MOST_CELLS, MOST_POINTS, fraction_axis
 from outlast.engine.numerics.arrays import Floats, evenly
 from outlast.engine.schemas.charts import Chart, Panel, Series
 from outlast.engine.standards.optical_discs.discs import Discs

@@ -9,7 +9,7 @@ from outlast.engine.numerics.arrays import Floats, finite
 from outlast.engine.paths.estimation.estimators import bounded_like
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.model.structure import means_from
-from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.schemas.warnings import ResultWarning
 
 REPLICATES = 400
 _EXTREME = 0.0025

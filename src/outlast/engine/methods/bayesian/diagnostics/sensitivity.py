@@ -13,7 +13,7 @@ from outlast.engine.methods.bayesian.priors.ranges import quantile_within, range
 from outlast.engine.methods.bayesian.schemas import SUBJECT_WORDS, Alternative
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.paths.estimation.selection import Choice
-from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.wording import number
 
 _SHIFT_CONFIDENCE = 0.9

@@ -10,7 +10,8 @@ from outlast.engine.experiment.data import Readings
 from outlast.engine.inference.warnings import SIGNIFICANCE, chi_squared_test
 from outlast.engine.methods.process.model.steps import Timeline
 from outlast.engine.numerics.arrays import Floats
-from outlast.engine.schemas.results import ResultWarning, SignificanceTest
+from outlast.engine.schemas.results import SignificanceTest
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.wording import number
 
 FEWEST_RESIDUALS = 20

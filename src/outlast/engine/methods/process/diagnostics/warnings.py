@@ -5,7 +5,12 @@ import scipy  # It loads `stats`, which is slow to import, on first use.
 
 from outlast.engine.experiment.data import Readings
 from outlast.engine.experiment.definition import Failure
-from outlast.engine.inference.stress_relation import FreeCells, energy_warnings, untestable_warnings
+from outlast.engine.inference.stress_relation import (
+    FreeCells,
+    cell_groups,
+    coefficient_warnings,
+    untestable_warnings,
+)
 from outlast.engine.inference.warnings import SIGNIFICANCE
 from outlast.engine.methods.process.details import VarianceCheck
 from outlast.engine.methods.process.diagnostics.residuals import FEWEST_RESIDUALS
@@ -23,8 +28,9 @@ from outlast.engine.methods.process.model.parameters import (
     ParameterLayout,
 )
 from outlast.engine.methods.process.model.steps import Steps
-from outlast.engine.numerics.arrays import Floats
-from outlast.engine.schemas.results import ResultWarning, SignificanceTest
+from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.schemas.results import Check
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.wording import number
 
 _MOST_FREE_CELLS = 60
@@ -52,11 +58,17 @@ def variance_misfit(check: VarianceCheck | None, fitted: Fitted) -> list[ResultW
     return [ResultWarning(code="variance_misfit", message=message)]
 
 
-def stress_relation_test(
-    fitted: Fitted, readings: Readings, likelihood: Likelihood
-) -> SignificanceTest | None:
-    free = _free_cells(fitted, likelihood)
-    return free.test(lambda: _gain_from_free_cells(fitted, readings, likelihood)) if free.cells > 1 else None
+def stress_relation_test(fitted: Fitted, readings: Readings, likelihood: Likelihood) -> Check:
+    free, groups = _free_cells(fitted, likelihood), np.arange(len(readings.cells))
+    if free.cells > _MOST_FREE_CELLS:
+        groups = cell_groups(readings.cells.stress, _MOST_FREE_CELLS)
+        aged = len(np.unique(groups[readings.aged_cells]))
+        free = FreeCells(aged, free.freedom + aged - free.cells)
+    return (
+        free.test(lambda: _gain_from_free_cells(fitted, readings, likelihood, groups))
+        if free.cells > 1
+        else None
+    )
 
 
 def stress_warnings(fitted: Fitted, likelihood: Likelihood) -> list[ResultWarning]:
@@ -65,23 +77,25 @@ def stress_warnings(fitted: Fitted, likelihood: Likelihood) -> list[ResultWarnin
     on_life = {terms[index - COEFFICIENTS]: fitted.full[index] / fitted.full[EXPONENT] for index in estimated}
     free = _free_cells(fitted, likelihood)
     untestable = untestable_warnings(free.cells) if estimated.size and not free.freedom else []
-    return untestable + energy_warnings(fitted.predictor, on_life)
+    return untestable + coefficient_warnings(fitted.predictor, on_life)
 
 
 def _free_cells(fitted: Fitted, likelihood: Likelihood) -> FreeCells:
     aged = len(np.unique(likelihood.timeline.knot_cell[1:]))
-    return FreeCells(aged, aged - int((fitted.layout.free >= LOG_RATE).sum()), _MOST_FREE_CELLS)
+    return FreeCells(aged, aged - int((fitted.layout.free >= LOG_RATE).sum()))
 
 
-def _gain_from_free_cells(fitted: Fitted, readings: Readings, likelihood: Likelihood) -> float:
-    layout, stress, size = fitted.layout, readings.cells.stress, len(readings.cells)
+def _gain_from_free_cells(
+    fitted: Fitted, readings: Readings, likelihood: Likelihood, groups: Integers
+) -> float:
+    layout, stress, size = fitted.layout, readings.cells.stress, int(groups.max()) + 1
     kept = layout.free < LOG_RATE
     theta = fitted.theta[: len(layout)]
     axes = np.pad(layout.axes[kept], ((0, size), (0, size)))
     axes[-size:, -size:] = np.eye(size)
     origin = np.pad(layout.full(np.where(kept, 0.0, theta)[None, :])[0], (0, size))
     wider = ParameterLayout(origin, axes, np.append(layout.free[kept], len(layout.origin) + np.arange(size)))
-    columns = np.hstack((fitted.predictor.columns(stress), np.eye(size)))
+    columns = np.hstack((fitted.predictor.columns(stress), np.eye(size)[groups]))
     curves = Curves(fitted.process, wider, likelihood.timeline, columns, fitted.predictor.offset(stress))
     free = Likelihood.of(curves, likelihood.steps)
     start = np.pad(theta[kept], (0, size))[None, :]

@@ -7,7 +7,7 @@ from outlast.engine.inference.warnings import SIGNIFICANCE
 from outlast.engine.methods.process.estimation.likelihood import Likelihood
 from outlast.engine.methods.process.model.parameters import ParameterLayout
 from outlast.engine.numerics.arrays import Floats
-from outlast.engine.schemas.results import ResultWarning
+from outlast.engine.schemas.warnings import ResultWarning
 
 _ENOUGH_SHARE = 0.2
 _MOST_STAGES = 12

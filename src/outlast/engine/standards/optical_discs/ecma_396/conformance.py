@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -11,9 +10,10 @@ from outlast.engine.experiment.data import Readings
 from outlast.engine.experiment.units import HOURS_PER_UNIT, from_kelvin
 from outlast.engine.lifetimes.projection import named
 from outlast.engine.numerics.arrays import Flags, Floats
-from outlast.engine.schemas.base import Output
 from outlast.engine.standards.optical_discs.discs import Discs
 from outlast.engine.standards.optical_discs.ecma_396 import standard
+from outlast.engine.standards.optical_discs.ecma_396.control_disc import control_findings, control_not_checked
+from outlast.engine.standards.optical_discs.ecma_396.findings import Conformance, Finding
 from outlast.engine.standards.optical_discs.ecma_396.request import Ecma396Request
 from outlast.engine.wording import condition_words
 
@@ -21,43 +21,6 @@ _SLACK_HOURS = 0.5
 """Allows for times that were rounded in another unit."""
 _MEANT_FOR_CELL = 2.5
 """Up to this many tolerances away, a cell is taken for a planned one that missed its levels."""
-
-
-class Finding(Output):
-    """One breach of the standard."""
-
-    code: Literal[
-        "cell_missing",
-        "stress_out_of_tolerance",
-        "too_few_discs",
-        "interval_too_long",
-        "total_too_short",
-        "unequal_intervals",
-        "no_first_reading",
-        "reading_missing",
-        "control_out_of_bounds",
-        "too_few_control_readings",
-    ]
-    """A stable name for the kind of breach."""
-    message: str
-    """What the standard asks, and what the data show."""
-    condition: dict[str, float] | None = None
-    """The cell that it concerns, if any."""
-    specimens: list[str] = []
-    """The discs that it concerns, if not the whole cell."""
-
-
-class Conformance(Output):
-    """The test set against a plan of the standard."""
-
-    conforms: bool
-    """Whether there is no finding. It says nothing of what is `not_checked`."""
-    plan: standard.PlanName
-    """The plan."""
-    findings: list[Finding]
-    """Every breach that the data show."""
-    not_checked: list[str]
-    """What the standard requires and the data cannot show."""
 
 
 def conformance_of(discs: Discs, readings: Readings, request: Ecma396Request) -> Conformance:
@@ -68,7 +31,7 @@ def conformance_of(discs: Discs, readings: Readings, request: Ecma396Request) ->
         _against("basic", discs, readings, request),
         _against("rigorous", discs, readings, request),
     )
-    as_good = len(rigorous.findings) == len(basic.findings) == len(list(_control_findings(request)))
+    as_good = len(rigorous.findings) == len(basic.findings) == len(_under_any_plan(readings, request))
     return rigorous if as_good or len(rigorous.findings) < len(basic.findings) else basic
 
 
@@ -76,39 +39,70 @@ def _against(
     plan: standard.PlanName, discs: Discs, readings: Readings, request: Ecma396Request
 ) -> Conformance:
     storage = request.storage or "controlled"
-    audit = _Audit(discs, readings, standard.PLANS[storage, plan], standard.STORAGE[storage][1])
-    findings = [*audit.findings(), *_control_findings(request)]
+    audit = _Audit(discs, readings, standard.PLANS[storage, plan], storage)
+    findings = [*audit.findings(), *_under_any_plan(readings, request)]
     coverage = "The whole of each disc" if plan == "rigorous" else "Three bands that make up 5% of each disc"
     not_checked = [
         "Discs were recorded and read at 23 to 35 °C, 45 to 55% RH and 60 to 106 kPa.",
-        "Discs were conditioned for 48 hours.",
+        "Discs were conditioned for 48 hours, and met their format's specification.",
         "Each disc holds one recording, and was finalised.",
         f"{coverage} {'was' if plan == 'rigorous' else 'were'} read.",
         "Discs stood upright in the chamber, at least 2 mm apart.",
         "Each interval had the prescribed ramps and equilibration.",
     ]
-    if not len(readings):
-        not_checked.append("Intervals, total time and each disc's readings: only lifetimes were uploaded.")
-    if not discs.climate.humidity:
-        not_checked.append("The humidity of the cells: the experiment does not record it.")
-    if not request.control_readings:
-        not_checked.append("The control disc stayed within its bounds: no `control_readings` were sent.")
+    not_checked += _not_shown(discs, readings, request)
     return Conformance(conforms=not findings, plan=plan, findings=findings, not_checked=not_checked)
+
+
+def _under_any_plan(readings: Readings, request: Ecma396Request) -> list[Finding]:
+    """The breaches that do not depend on the plan."""
+    findings, medium = [], standard.MEDIA[request.media or "dvd_r"]
+    past = (
+        (readings.time == 0)
+        & (readings.status >= 0)
+        & (readings.value + readings.status * 1e-12 > medium.limit)
+    )
+    if names := [readings.specimens[each] for each in np.unique(readings.owner[past])]:
+        message = (
+            "Only a disc that reads within its limit before ageing may enter the test (clause 7.3), and "
+            f"{medium.measure} is already above {medium.limit:g} for {named(names)}. Leave such discs out "
+            "with `exclude`."
+        )
+        findings.append(Finding(code="no_first_reading", message=message, specimens=names))
+    return [*findings, *control_findings(request)]
+
+
+def _not_shown(discs: Discs, readings: Readings, request: Ecma396Request) -> Iterator[str]:
+    """What the data could have shown, and do not."""
+    if not len(readings):
+        yield "Intervals, total time and each disc's readings: only lifetimes were uploaded."
+    elif len(readings.specimens) < len(discs):
+        lacking = len(discs) - len(readings.specimens)
+        yield f"Intervals, total time and readings of the {lacking:,} discs that have only a lifetime."
+    if discs.are_stored:
+        yield "Each uploaded lifetime is where a line through the logarithms of the disc's readings meets the limit."
+    if not discs.climate.humidity:
+        yield "The humidity of the cells: the experiment does not record it."
+    if request.exclude:
+        yield "Every disc that was aged counts (clause 9.1), so the standard must allow what `exclude` leaves out."
+    if not request.recording_speed:
+        yield "The recording speed, which the report must state: no `recording_speed` was sent."
+    yield from control_not_checked(request, float(readings.time.max(initial=0.0)))
 
 
 @dataclass(frozen=True, eq=False)
 class _Audit:
-    """`assumed_humidity` stands in where the experiment records none."""
+    """The humidity of the `storage` stands in where the experiment records none."""
 
     discs: Discs
     readings: Readings
     plan: tuple[standard.PlanCell, ...]
-    assumed_humidity: float
+    storage: standard.Storage
 
     def findings(self) -> Iterator[Finding]:
         climate, cells = self.discs.climate, self.discs.lifetimes.cells.stress
         apart, read_apart = self._distances(cells), self._distances(self.readings.stress)
-        extra = np.ones(len(self.readings.specimens), dtype=np.bool_)
+        extra, unplanned = np.ones(len(self.readings.specimens), np.bool_), np.ones(len(cells), np.bool_)
         for index, planned in enumerate(self.plan):
             place = standard.climate_words(planned.celsius, planned.humidity)
             condition = climate.definition.condition(climate.levels(planned.celsius, planned.humidity))
@@ -129,13 +123,39 @@ class _Audit:
             if (count := self.discs.sizes[members].sum()) < planned.discs:
                 message = f"At {place} the plan needs {planned.discs} discs, and the test has {count}."
                 yield Finding(code="too_few_discs", message=message, condition=condition)
-            extra &= ~read
+            extra, unplanned = extra & ~read, unplanned & ~members
             yield from self._timing_findings(read, planned, place, condition)
+        yield from self._extra_cell_findings(cells[unplanned])
         for cell in np.unique(self.readings.cells.index[extra]):
             levels = self.readings.cells.stress[cell]
             condition = climate.definition.condition(levels)
             yield from self._timing_findings(
                 self.readings.cells.index == cell, None, self._words(levels), condition
+            )
+
+    def _extra_cell_findings(self, cells: Floats) -> Iterator[Finding]:
+        """Further cells are allowed, but they enter the fit, and so must suit its model."""
+        climate, (coldest, hottest) = self.discs.climate, standard.CELSIUS_RANGE
+        astray = (
+            np.abs(climate.percent(cells) - standard.STORAGE["harsh"][1]).round(6)
+            > standard.HUMIDITY_TOLERANCE
+        )
+        for levels, celsius, is_astray in zip(
+            cells, from_kelvin(climate.kelvin(cells), "celsius"), astray, strict=True
+        ):
+            if not coldest < round(celsius, 6) < hottest:
+                rule = f"Every cell must be above {coldest:g} °C and below {hottest:g} °C (clause 8.2.2)"
+            elif self.storage == "harsh" and is_astray:
+                rule = (
+                    "Harsh storage has no term for humidity, so every cell must be at 80% RH (clause 9.2.2)"
+                )
+            else:
+                continue
+            message = f"{rule}. The cell at {self._words(levels)} is not, and moves the lives: `exclude` it."
+            yield Finding(
+                code="stress_out_of_tolerance",
+                message=message,
+                condition=climate.definition.condition(levels),
             )
 
     def _words(self, levels: Floats) -> str:
@@ -145,7 +165,9 @@ class _Audit:
     def _distances(self, stress: Floats) -> Floats:
         """From each row of `stress` to each planned cell, in tolerances."""
         celsius = from_kelvin(self.discs.climate.kelvin(stress), "celsius")[:, None]
-        humidity = np.nan_to_num(self.discs.climate.percent(stress), nan=self.assumed_humidity)[:, None]
+        humidity = np.nan_to_num(self.discs.climate.percent(stress), nan=standard.STORAGE[self.storage][1])[
+            :, None
+        ]
         hotter = np.abs(celsius - [cell.celsius for cell in self.plan]) / standard.CELSIUS_TOLERANCE
         wetter = np.abs(humidity - [cell.humidity for cell in self.plan]) / standard.HUMIDITY_TOLERANCE
         return np.asarray(np.maximum(hotter, wetter).round(6))
@@ -199,26 +221,3 @@ def _interval_findings(
             f"At {place} the intervals must be equal, and run from {gaps.min():,g} to {gaps.max():,g} hours."
         )
         yield Finding(code="unequal_intervals", message=message)
-
-
-def _control_findings(request: Ecma396Request) -> Iterator[Finding]:
-    readings, baseline = request.control_readings, request.control_baseline or standard.CONTROL_BASELINE
-    if not readings:
-        return
-    if len(readings) < baseline:
-        message = f"The control disc's mean and σ take {baseline} readings, and it has {len(readings)}."
-        yield Finding(code="too_few_control_readings", message=message)
-        return
-    values = np.array([reading.value for reading in readings])
-    mean, half_width = values[:baseline].mean(), 3 * values[:baseline].std(ddof=1)
-    since = "the start"
-    for number, reading in enumerate(readings, start=1):
-        which = f"control reading {number}" + ("" if reading.time is None else f" (at time {reading.time:g})")
-        if abs(reading.value - mean) <= half_width + 1e-12 * mean:
-            since = which
-            continue
-        message = (
-            f"The value {reading.value:g} of {which} lies outside {mean:.4g} ± {half_width:.3g} (3σ). That voids "
-            f"the test discs' readings since {since}: check the tester, and read them again."
-        )
-        yield Finding(code="control_out_of_bounds", message=message)

@@ -4,7 +4,7 @@ from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import HOURS_PER_UNIT, HOURS_PER_YEAR
 from outlast.engine.schemas.results import Result, Section, Table, TableCell
 from outlast.engine.standards.optical_discs.details import DiscDetails
-from outlast.engine.standards.optical_discs.ecma_396.conformance import Conformance
+from outlast.engine.standards.optical_discs.ecma_396.findings import Conformance
 from outlast.engine.standards.optical_discs.ecma_396.standard import (
     MEDIA,
     PLANS,

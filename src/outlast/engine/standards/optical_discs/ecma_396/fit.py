@@ -13,7 +13,8 @@ from outlast.engine.lifetimes.sample import evidence_of
 from outlast.engine.numerics.arrays import Floats, finite
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Question
-from outlast.engine.schemas.results import IntervalSummary, Parameter, ResultWarning
+from outlast.engine.schemas.results import IntervalSummary, Parameter
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.standards.optical_discs.climate import Climate
 from outlast.engine.standards.optical_discs.ecma_396 import standard
 from outlast.engine.standards.optical_discs.ecma_396.conformance import conformance_of
@@ -138,7 +139,13 @@ class Ecma396Fit(DiscFit[Ecma396Request]):
                 f"The standard's 95% lower bound of B5 life in {self.storage} storage "
                 f"({climate_words(*STORAGE[self.storage])}) is {life}{caveat}."
             )
-        return Description(statistics, details, self._warnings(details) + self.disc_warnings(details), lead)
+        return Description(
+            statistics,
+            details,
+            self._warnings(details) + self.disc_warnings(details),
+            lead,
+            self.not_checked(),
+        )
 
     @property
     def _storage_levels(self) -> Floats:

@@ -13,6 +13,7 @@ Z = 1.64
 """The standard's rounding of Φ⁻¹(0.95), which its printed lives depend on."""
 CELSIUS_TOLERANCE = 2.0
 HUMIDITY_TOLERANCE = 3.0
+CELSIUS_RANGE = (0.0, 100.0)
 RAMP_HOURS = 1.5
 RAMP_TOLERANCE = 0.5
 ROOM_CELSIUS = 25.0

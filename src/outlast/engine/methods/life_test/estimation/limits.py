@@ -3,16 +3,21 @@
 A likelihood has no maximum when some cells can be sent to an infinite life (or to none) without moving
 the others, or when one set of lives fits every row, so that the scale shrinks to zero. Both are found
 from the geometry of the data and not from how the optimiser behaves, and the limit is the estimate.
+
+With late entries there is a third way: a hazard that falls about as 1/time is fitted ever better by a larger scale
+and a shorter life, of which only the far tail was seen. The estimate is then the last point of that search.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 from scipy import linalg, optimize
 
 from outlast.engine.lifetimes.distributions import Distribution
-from outlast.engine.methods.life_test.likelihood import Maxima, Samples, newton_maxima
+from outlast.engine.methods.life_test.estimation.likelihood import maxima_of
+from outlast.engine.methods.life_test.estimation.newton import Maxima
+from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.numerics.arrays import Flags, Floats, Integers
 
 FAR = 1e7
@@ -20,6 +25,7 @@ FAR = 1e7
 
 _TOLERANCE = 1e-8
 _DOUBTFUL_ERROR = 30
+_SMALL_PRECISION = 0.2
 
 
 class Spread(IntEnum):
@@ -30,6 +36,7 @@ class Spread(IntEnum):
     INFINITE = 2
     UNKNOWN = 3
     NOT_CONVERGED = 4
+    GROWING = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +93,7 @@ def _estimate_anchored(
     distribution: Distribution, samples: Samples, design: Floats, free_scale: bool
 ) -> Estimates:
     """For data in which no cell can escape."""
-    maxima = newton_maxima(distribution, samples, design, free_scale)
+    maxima = maxima_of(distribution, samples, design, free_scale)
     found = _as_shift_and_stretch(maxima, len(design))
     if not free_scale:
         return found
@@ -100,12 +107,13 @@ def _estimate_anchored(
         elif (shift := _perfect_fit(own, design)) is not None:
             found.point[index], found.spread[index] = np.append(shift, -FAR), Spread.ZERO
             found.covariance_factor[index] = 0
+        elif np.isfinite(own.entry).any() and tau[index] < _SMALL_PRECISION:
+            found.spread[index] = Spread.GROWING
         elif tau[index] < 10 / FAR:
             found.spread[index] = Spread.INFINITE
     for spread, stretch in ((Spread.UNKNOWN, 1.0), (Spread.INFINITE, FAR)):
         if (chosen := found.spread == spread).any():
-            own = samples.select(chosen)
-            own = replace(own, lower=own.lower / stretch, upper=own.upper / stretch)
+            own = samples.select(chosen).standardised(0.0, stretch)
             held = _estimate_anchored(distribution, own, design, free_scale=False)
             found.point[chosen], found.covariance_factor[chosen] = (
                 stretch * held.point,
@@ -131,7 +139,7 @@ def _as_shift_and_stretch(maxima: Maxima, cells: int) -> Estimates:
 
 def _scale_is_confounded(sample: Samples, design: Floats) -> bool:
     """Whether any scale fits as well as another, as when every specimen was inspected at one time."""
-    if (np.isfinite(sample.lower) & np.isfinite(sample.upper)).any():
+    if (np.isfinite(sample.lower) & np.isfinite(sample.upper)).any() or np.isfinite(sample.entry).any():
         return False
     ends = np.column_stack(
         (design[sample.cell], np.where(np.isinf(sample.lower), sample.upper, sample.lower))

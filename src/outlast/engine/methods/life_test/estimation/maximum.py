@@ -3,9 +3,10 @@
 import numpy as np
 
 from outlast.engine.experiment.data import CENSORED, Lifetimes
-from outlast.engine.lifetimes.sample import log_ends
-from outlast.engine.methods.life_test.estimation import Spread, estimate
-from outlast.engine.methods.life_test.likelihood import Samples
+from outlast.engine.methods.life_test.estimation.limits import Spread, estimate
+from outlast.engine.methods.life_test.estimation.mixtures import Mixture
+from outlast.engine.methods.life_test.estimation.newton import Maxima
+from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.model import Regression
 from outlast.engine.numerics.arrays import Flags, Floats
 from outlast.engine.refusal import Refusal
@@ -16,38 +17,56 @@ _SMALLEST_FIRST_SCALE = 1e-3
 _CELLS_NAMED = 4
 
 
-def as_sample(lifetimes: Lifetimes, lower: Floats, upper: Floats) -> Samples:
-    sample = np.zeros(len(lifetimes), dtype=np.int64)
-    return Samples(1, sample, lifetimes.cells.index, lower, upper, lifetimes.count.astype(float))
-
-
 def maximise(regression: Regression, lifetimes: Lifetimes) -> tuple[Floats, Floats, Floats]:
-    """The basis; the coordinates, followed by ln scale if it is free; and their covariance factor."""
+    """The basis, theta and its covariance factor."""
     if not regression.unknown:
         return regression.basis(lifetimes.stress), np.empty(0), np.empty((0, 0))
-    _check_informative(regression, lifetimes)
-    cells, distribution = lifetimes.cells, regression.distribution
-    basis = regression.basis(cells.stress)
-    known, design = regression.location_terms(cells.stress, basis)
-    lower, upper = (end - known[cells.index] for end in log_ends(lifetimes))
-    guess, scale = _first_guess(regression, design[cells.index], lower, upper)
-    lower, upper = ((end - (design @ guess)[cells.index]) / scale for end in (lower, upper))
-    found = estimate(distribution, as_sample(lifetimes, lower, upper), design, regression.free_scale)
+    check_estimable(regression, lifetimes)
+    basis = regression.basis(lifetimes.cells.stress)
+    if regression.model.population == "one":
+        return basis, *_of_one_population(regression, lifetimes, basis)
+    if not (maxima := mixture_maxima(regression, lifetimes, basis)):
+        raise _no_mixture(regression)
+    return basis, maxima[0].point[0], maxima[0].covariance_factor[0]
+
+
+def mixture_maxima(regression: Regression, lifetimes: Lifetimes, basis: Floats) -> list[Maxima]:
+    """Sought from the fit of one population, and from a line through the failures alone."""
+    single, sample, stress = regression.of_one_population(), Samples.of(lifetimes), lifetimes.cells.stress
+    known, design = single.location_terms(stress, basis)
+    theta = _of_one_population(single, lifetimes, basis)[0] if single.unknown else np.empty(0)
+    scale = float(np.exp(theta[-1])) if single.free_scale else single.pinned["scale"]
+    guesses = [(known + design @ theta[: design.shape[1]], scale)]
+    failures = sample.rows(sample.failed)
+    if np.linalg.matrix_rank(design[failures.cell]) == design.shape[1] > 1:
+        line = np.linalg.lstsq(design[failures.cell], failures.typical - known[failures.cell])[0]
+        guesses.append((known + design @ line, scale))
+    return Mixture(regression.distribution, *regression.cell_terms(stress, basis)).search(sample, guesses)
+
+
+def check_estimable(regression: Regression, lifetimes: Lifetimes) -> None:
+    pinned = set(map(Predictor.term_of, regression.pinned))
+    regression.predictor.check_estimable(lifetimes.cells.stress, pinned, "intercept" in regression.pinned)
+
+
+def _of_one_population(regression: Regression, lifetimes: Lifetimes, basis: Floats) -> tuple[Floats, Floats]:
+    known, design = regression.location_terms(lifetimes.cells.stress, basis)
+    cell, sample = lifetimes.cells.index, Samples.of(lifetimes)
+    guess, scale = _first_guess(regression, design[cell], sample.typical - known[cell])
+    sample = sample.standardised((known + design @ guess)[cell], scale)
+    found = estimate(regression.distribution, sample, design, regression.free_scale)
     if found.escaped.any():
         raise _no_maximum(regression, lifetimes, found.escaped[0])
     if found.spread[0] != Spread.FOUND:
         raise _no_scale(Spread(found.spread[0]), lifetimes)
     size, units = len(regression.unknown), np.append(np.full(len(guess), scale), 1.0)
     theta = np.append(guess, np.log(scale)) + units * found.point[0]
-    return basis, theta[:size], (units[:, None] * found.covariance_factor[0])[:size, :size]
+    return theta[:size], (units[:, None] * found.covariance_factor[0])[:size, :size]
 
 
-def _first_guess(
-    regression: Regression, design: Floats, lower: Floats, upper: Floats
-) -> tuple[Floats, float]:
+def _first_guess(regression: Regression, design: Floats, typical: Floats) -> tuple[Floats, float]:
     """Least squares on one time from each row, with a scale that leaves none far out in a tail."""
-    typical = (np.where(np.isinf(lower), upper, lower) + np.where(np.isinf(upper), lower, upper)) / 2
-    guess = np.linalg.lstsq(design, typical)[0]
+    guess = np.asarray(np.linalg.lstsq(design, typical)[0], dtype=np.float64)
     residuals = typical - design @ guess
     wide = max(float(residuals.std()), float(np.abs(residuals).max()) / 3, _SMALLEST_FIRST_SCALE)
     scale = regression.pinned.get("scale", wide)
@@ -57,16 +76,19 @@ def _first_guess(
     return guess, scale
 
 
-def _check_informative(regression: Regression, lifetimes: Lifetimes) -> None:
-    if (lifetimes.status == CENSORED).all():
+def _no_mixture(regression: Regression) -> Refusal:
+    if regression.model.population == "limited":
         detail = (
-            f"None of the {lifetimes.count.sum():,} specimens failed, so the data set no upper limit to life "
-            "and no distribution can be fitted. Test for longer or at a higher stress; if the specimens were "
-            "read as they aged, the `hierarchical` method needs no failure."
+            "The data cannot tell a share that never fails from a wider spread of life. Test for longer, "
+            "pin `never_fail` or `scale` with `fixed`, or set `population` to `one`."
         )
-        raise Refusal("no_failures", detail)
-    pinned = set(map(Predictor.term_of, regression.pinned))
-    regression.predictor.check_estimable(lifetimes.cells.stress, pinned, "intercept" in regression.pinned)
+    else:
+        detail = (
+            "No two populations were found that each have at least 3 failures, and are more than a cluster of "
+            "like times. If only the weak have failed, set `population` to `limited`. If they are one or two, "
+            "pin `weak_scale` with `fixed`. Otherwise one population is all that these data show."
+        )
+    return Refusal("population_not_estimable", detail, "model.population")
 
 
 def _no_maximum(regression: Regression, lifetimes: Lifetimes, escaped: Flags) -> Refusal:
@@ -116,6 +138,12 @@ def _no_scale(spread: Spread, lifetimes: Lifetimes) -> Refusal:
         detail = (
             "The fraction found failed does not grow with the time of inspection, so an infinite spread of "
             f"life fits best. Check the times and statuses, {pin}"
+        )
+        return Refusal("scale_not_estimable", detail)
+    if spread == Spread.GROWING:
+        detail = (
+            "After entry, failures grow rarer so fast that an ever wider spread and an ever shorter life fit "
+            f"best: the data say nothing of the time before. Check the entries, try another distribution, {pin}"
         )
         return Refusal("scale_not_estimable", detail)
     detail = "The likelihood's maximum was not found. Check the times and counts, and any pinned value."

@@ -1,0 +1,1 @@
+"""The checks of a fitted life test, and its warnings."""

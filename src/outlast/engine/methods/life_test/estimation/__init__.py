@@ -1,0 +1,1 @@
+"""Maximum likelihood for many censored samples at once."""
