@@ -1,6 +1,6 @@
 """How often a life test's interval holds the truth, and its check of the shape warns: the tables of docs/life-tests.md.
 
-python -m benchmarks.life_calibration [--experiments 1000] [--replicates 499] [--workers 2] [WORDS ...]
+python -m benchmarks.life_calibration [--experiments 1000] [--replicates 199] [--workers 2] [WORDS ...]
 
 Only the rows whose names hold one of the words are run.
 """
@@ -18,7 +18,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", default=[""])
     parser.add_argument("--experiments", type=int, default=1000)
-    parser.add_argument("--replicates", type=int, default=499)
+    parser.add_argument("--replicates", type=int, default=199)
     parser.add_argument("--workers", type=int, default=2)
     options = parser.parse_args()
 

@@ -87,8 +87,10 @@ system_of <- function(fits, family, sizes) {
   )
 }
 censored_but_for <- function(rows, mode) {
-  rows[!rows$mode %in% mode, c("status", "time_upper")] <- list("censored", NA)
-  rows[rows$status != "censored" | rows$time > rows$entry, ]
+  other <- !rows$mode %in% mode
+  rows$time[other] <- rowMeans(rows[other, c("time", "time_upper")], na.rm = TRUE)
+  rows[other, c("status", "time_upper")] <- list("censored", NA)
+  rows
 }
 by_survreg <- function(rows, name) {
   lower <- ifelse(rows$time == 0, NA, rows$time)

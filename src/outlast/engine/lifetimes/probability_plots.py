@@ -17,6 +17,7 @@ _PERCENT_TICKS = (1e-7, 1e-5, 0.001, 0.01, 0.1, 1, 5, 10, 25, 50, 75, 90, 99, 99
 MOST_POINTS = 400
 MOST_CELLS = 12
 _MOST_PANELS = 6
+_NEARLY_ALL = 1 - 1e-12
 
 
 def sample_charts(samples: list[FittedSample]) -> Charts:
@@ -96,7 +97,11 @@ def _points_by_cell(
             own = rows.cells.index == cell
             x, fraction = fractions_failed(lower[own], upper[own], rows.count[own] * 1.0, entry[own])
             shown, at_entry = evenly(len(x), MOST_POINTS), max(float(surviving[own].max()), 1e-9)
-            points[label] = cell, x[shown], distribution.quantile(1 - at_entry + at_entry * fraction[shown])
+            points[label] = (
+                cell,
+                x[shown],
+                distribution.quantile(np.minimum(1 - at_entry + at_entry * fraction[shown], _NEARLY_ALL)),
+            )
     return points
 
 

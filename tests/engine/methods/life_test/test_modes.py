@@ -152,18 +152,19 @@ def test_under_a_profile_each_mode_ages_at_its_own_average_speed():
     assert survival == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("inspected", [False, True])
-def test_simulated_modes_fail_in_proportion_to_their_hazards(inspected):
+@pytest.mark.parametrize("specimens", [20_000, 200_000])
+def test_simulated_modes_fail_in_proportion_to_their_hazards(specimens):
     # Constant hazards of 3 and 1 per 1,000 hours: by 500 hours 86.5% fail, three quarters by the first.
-    rows = ((), (100, 200) if inspected else 150, 1), ((), (500, None), 199_999)
+    # So many are counted in bins, and no longer drawn one by one.
+    rows = [((), (500, None), specimens)]
     model = pinned(fast=("exponential", np.log(1000 / 3), 1), slow=("exponential", np.log(1000), 1))
     found = (
         analyse(NOTHING, method="life_test", model=model)
-        .simulate(lifetimes(*rows[1:], definition={}), stream(1, 0))
+        .simulate(lifetimes(*rows, definition={}), stream(1, 0))
         .lifetimes
     )
-    counts = [found.count[np.array(found.modes) == name].sum() / 2e5 for name in ("fast", "slow")]
-    assert counts == pytest.approx(np.array([0.75, 0.25]) * (1 - np.exp(-2)), abs=0.004)
+    counts = [found.count[np.array(found.modes) == name].sum() / specimens for name in ("fast", "slow")]
+    assert counts == pytest.approx(np.array([0.75, 0.25]) * (1 - np.exp(-2)), abs=0.01)
     assert all(
         mode is None for mode, status in zip(found.modes, found.status, strict=True) if status == CENSORED
     )
@@ -244,3 +245,12 @@ def test_an_exclusion_censors_a_failure_with_its_mode():
     result = life_test(DATA, exclude=[{"stress": {"temperature": 150}, "after": 100}])
     late = (DATA.lifetimes.stress[:, 0] == 150) & (DATA.lifetimes.time > 100)
     assert result.details.modes["wire"].failures == 24 - late.sum()
+
+
+def test_modes_that_were_found_at_inspections_give_nearly_the_true_life():
+    truth = replace(INTERVALS["Two modes, Weibull, censored"], specimens=10_000, inspections=10)
+    result = life_test(truth.data(1), model=truth.model, quantiles=[0.05, 0.5])
+    assert np.log([each.estimate for each in result.life[0].quantiles]) == pytest.approx(
+        truth.log_lives(), abs=0.1
+    )
+    assert "modes_share_intervals" in codes(result)

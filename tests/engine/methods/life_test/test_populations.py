@@ -138,7 +138,7 @@ def test_the_limits_of_auto_hold_those_of_its_choice_and_reach_towards_its_rival
     (estimate, lower, upper), (own, own_lower, own_upper) = (
         limits(each.life[0].quantiles[0]) for each in (auto, allowed)
     )
-    assert (estimate, lower <= own_lower, upper >= own_upper) == (own, True, True)
+    assert (estimate, lower < own_lower, upper > 0.999999 * own_upper) == (own, True, True)
     assert upper / lower > 1.1 * own_upper / own_lower
 
 

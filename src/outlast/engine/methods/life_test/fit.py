@@ -262,12 +262,7 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
 
     @cached_property
     def _coarse_data_warnings(self) -> list[ResultWarning]:
-        if self.interval.kind == "none":
-            return []
-        place = self.system.columns[self.system.leading]
-        return coarse_data_warnings(
-            self.leader, self.replicates()[0][:, place], lambda streams: self.refit(streams)[0][:, place]
-        )
+        return [] if self.interval.kind == "none" else coarse_data_warnings(self.leader)
 
     @cached_property
     def _scheme(self) -> list[Group]:

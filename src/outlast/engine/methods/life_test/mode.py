@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from outlast.engine.experiment.data import CENSORED, FAILED, Lifetimes
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Lifetimes
 from outlast.engine.lifetimes.compound import MixedLife
 from outlast.engine.lifetimes.distributions import LocationScaleLife, ParametricLife, unbounded
 from outlast.engine.lifetimes.sample import FittedSample
@@ -15,7 +15,6 @@ from outlast.engine.methods.life_test.estimation.limits import FAR, Spread, esti
 from outlast.engine.methods.life_test.estimation.mixtures import Mixture
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.model import Regression
-from outlast.engine.methods.life_test.sources import informative_rows
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.stress.acceleration import Predictor
 from outlast.engine.stress.exposure import Exposure
@@ -28,21 +27,20 @@ _LEAST_LOG_SCALE = -25.0
 
 
 def censored_but_for(modes: Collection[str | None], lifetimes: Lifetimes) -> Lifetimes:
-    """With the failures of other modes censored where they were last known to work. `None` is every mode."""
+    """With the failures of other modes censored, in the middle of any interval. `None` is every mode."""
     if None in modes:
         return lifetimes
     own = np.array([(each or UNNAMED) in modes for each in lifetimes.modes], dtype=np.bool_)
+    time = np.where(
+        ~own & (lifetimes.status == INTERVAL), (lifetimes.time + lifetimes.time_upper) / 2, lifetimes.time
+    )
     status, upper = np.where(own, lifetimes.status, CENSORED), np.where(own, lifetimes.time_upper, np.inf)
-    return replace(lifetimes, status=status, time_upper=upper)
-
-
-def lifetimes_for(mode: str | None, lifetimes: Lifetimes) -> Lifetimes:
-    return informative_rows(censored_but_for([mode], lifetimes))
+    return replace(lifetimes, time=time, status=status, time_upper=upper)
 
 
 @dataclass(frozen=True, eq=False)
 class ModeFit:
-    """`lifetimes` are those `lifetimes_for` it. `rivals` are the other distributions that `auto` fitted.
+    """`lifetimes` are `censored_but_for` it. `rivals` are the other distributions that `auto` fitted.
 
     In a replicate, a coordinate of the order of `FAR` stands for infinity. A ln scale of −`FAR` is a
     scale of zero, and one of `FAR` says that the replicate's data leave the scale undetermined.

@@ -32,9 +32,6 @@ def lifetimes_of(data: Dataset, request: LifeTestRequest) -> Lifetimes:
         lifetimes = replace(
             lifetimes, status=status, time_upper=np.where(exact, np.inf, lifetimes.time_upper)
         )
-    return informative_rows(replace(lifetimes, time=np.maximum(lifetimes.time, lifetimes.entry)))
-
-
-def informative_rows(lifetimes: Lifetimes) -> Lifetimes:
+    lifetimes = replace(lifetimes, time=np.maximum(lifetimes.time, lifetimes.entry))
     informative = (lifetimes.status != CENSORED) | (lifetimes.time > lifetimes.entry)
     return lifetimes if informative.all() else lifetimes.take(np.flatnonzero(informative))

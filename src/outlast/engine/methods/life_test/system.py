@@ -2,8 +2,9 @@
 
 Modes are taken to be independent, and a specimen fails by the first: S = Π Sₘ. The likelihood is then a product,
 in which each mode has the others' failures as censorings (Nelson, 1990, chapter 7). That is exact for failures
-that were seen. One that was found at an inspection censors the other modes at the start of its interval, which
-shortens life a little where two modes share an interval. No data can test the independence.
+that were seen. One that was found at an inspection censors the other modes in the middle of its interval, as in an
+actuarial life table. That is approximate, and better the more inspections there are. (Censoring at the start of the
+interval takes exposure from the hot cells, and so overstates life in use.) No data can test the independence.
 """
 
 from dataclasses import dataclass, replace
@@ -20,7 +21,7 @@ from outlast.engine.lifetimes.compound import NearbyLife, SeriesLife
 from outlast.engine.lifetimes.distributions import ParametricLife
 from outlast.engine.methods.life_test.estimation.maximum import maximise
 from outlast.engine.methods.life_test.estimation.samples import Samples
-from outlast.engine.methods.life_test.mode import UNNAMED, ModeFit, lifetimes_for
+from outlast.engine.methods.life_test.mode import UNNAMED, ModeFit, censored_but_for
 from outlast.engine.methods.life_test.model import Regression, model_of
 from outlast.engine.methods.life_test.schemas import LifeTestModel
 from outlast.engine.numerics.arrays import Bundle, Floats, Integers, nest, unnest
@@ -72,7 +73,9 @@ class System:
         for name in names:
             try:
                 modes.append(
-                    _best_fit(name, regressions_of(definition, model, name), lifetimes_for(name, lifetimes))
+                    _best_fit(
+                        name, regressions_of(definition, model, name), censored_but_for([name], lifetimes)
+                    )
                 )
             except Refusal as refusal:
                 # A mode that is designed out needs no fit: its failures only censor the others.
@@ -99,7 +102,7 @@ class System:
         modes = []
         for index, written in enumerate(saved["modes"].tolist() if "modes" in saved else [""]):
             name = written or None
-            own, rows = regressions_of(definition, model, name), lifetimes_for(name, lifetimes)
+            own, rows = regressions_of(definition, model, name), censored_but_for([name], lifetimes)
             regressions = {each.model.distribution: each for each in own}
             fits = []
             for each in saved[f"distributions {index}"].tolist() if "modes" in saved else regressions:

@@ -13,19 +13,17 @@ from outlast.engine.lifetimes.details import misfit_warnings
 from outlast.engine.lifetimes.sample import FittedSample
 from outlast.engine.methods.life_test.diagnostics.free_cells import CellFits, fit_free_cells
 from outlast.engine.methods.life_test.diagnostics.patterns import pattern_of
+from outlast.engine.methods.life_test.diagnostics.replicates import tests_like
 from outlast.engine.methods.life_test.diagnostics.shape import ShapeCheck, check_shape
 from outlast.engine.methods.life_test.estimation.maximum import maximise, mixture_maxima
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.mode import ModeFit
-from outlast.engine.methods.life_test.scheme import recorded_scheme
-from outlast.engine.methods.life_test.simulation import Simulator
-from outlast.engine.numerics.arrays import Floats, Integers, stream
+from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.engine.wording import condition_words, number
 
 _FEW_FAILURES = 10
-_SIMULATED, _MOST_SEEN, _MOST_ROWS, _STREAM_PURPOSE = 300, 500, 500_000, 3
 _MOST_LEVELS = 12
 _FAR = np.log(10.0)
 _NEAR_IN_LIKELIHOOD, _FAR_IN_LIFE = 2.0, np.log(1.25)
@@ -87,11 +85,8 @@ class ModeChecks:
         ]
 
     def _simulated(self) -> Samples:
-        """Residuals of tests like this one. The seed is fixed, so that a check does not depend on the request's."""
-        sample = self.mode.sample
-        count = int(np.clip(_MOST_ROWS // len(sample.lifetimes), 1, _SIMULATED))
-        simulator = Simulator.of(recorded_scheme(sample.lifetimes), sample.life, _MOST_SEEN)
-        tests = simulator.samples([stream(0, index, _STREAM_PURPOSE) for index in range(count)])[0]
+        """The residuals of tests like this one."""
+        sample, tests = self.mode.sample, tests_like(self.mode)
         life = sample.life.take(tests.cell)
         return tests.mapped(lambda end: life.residuals(end[:, None], sample.distribution)[:, 0])
 

@@ -31,9 +31,9 @@ def mode_warnings(system: System, lifetimes: Lifetimes) -> list[ResultWarning]:
     intervals = {(lifetimes.cells.index[row], lifetimes.time[row], lifetimes.modes[row]) for row in found}
     if len(intervals) > len({each[:2] for each in intervals}):
         message = (
-            "Failures of different modes were found at one inspection, so their order is unknown. Each counts as "
-            "the end of the other modes' exposure at the inspection before, which makes the estimates of life too "
-            "short, the more so the fewer the inspections. The default interval corrects for most of that."
+            "Failures of different modes were found at one inspection, so their order is unknown. Each is taken to "
+            "end the other modes' exposure in the middle of its interval. Where most of a cell fails between two "
+            "inspections, that can put the estimates of life off by a third or more: inspect such cells more often."
         )
         warnings.append(ResultWarning(code="modes_share_intervals", message=message))
     return warnings

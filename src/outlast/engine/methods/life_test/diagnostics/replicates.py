@@ -1,34 +1,36 @@
-"""Tells when data are too coarse for limits, from what becomes of tests like them."""
-
-from collections.abc import Callable
+"""Tests that are simulated from a fitted mode, and what they show of data that are too coarse for limits."""
 
 import numpy as np
 
 from outlast.engine.experiment.data import CENSORED
 from outlast.engine.methods.life_test.estimation.limits import FAR
+from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.mode import ModeFit
-from outlast.engine.numerics.arrays import Floats, stream
+from outlast.engine.methods.life_test.scheme import recorded_scheme
+from outlast.engine.methods.life_test.simulation import Simulator
+from outlast.engine.numerics.arrays import stream
 from outlast.engine.schemas.warnings import ResultWarning
 
+_TESTS, _MOST_ROWS, _MOST_SEEN, _STREAM_PURPOSE = (20, 400), 200_000, 500, 3
 _TAIL = 0.025
-_SIMULATED, _STREAM_PURPOSE = 400, 4
 _MANY_ROWS = 30
 
 
-def coarse_data_warnings(
-    mode: ModeFit, replicates: Floats, refit: Callable[[list[np.random.Generator]], Floats]
-) -> list[ResultWarning]:
-    """Once a whole tail of the replicates has no estimate of the scale, no kind of interval means what it says.
+def tests_like(mode: ModeFit) -> Samples:
+    """In ln time. The seed is fixed, so that a check does not depend on the request's."""
+    count = int(np.clip(_MOST_ROWS // len(mode.lifetimes), *_TESTS))
+    simulator = Simulator.of(recorded_scheme(mode.lifetimes), mode.sample.life, _MOST_SEEN)
+    return simulator.samples([stream(0, index, _STREAM_PURPOSE) for index in range(count)])[0]
 
-    Without enough `replicates` of the mode's theta, `refit` makes some, unless the data are plainly fine.
-    """
-    if mode.is_mixed or not mode.regression.free_scale:
+
+def coarse_data_warnings(mode: ModeFit) -> list[ResultWarning]:
+    """Once a whole tail of like tests has no estimate of the scale, no kind of interval means what it says."""
+    rows = mode.lifetimes
+    distinct = np.unique((rows.cells.index + 1j * rows.time)[rows.status != CENSORED])
+    if mode.is_mixed or not mode.regression.free_scale or len(distinct) > _MANY_ROWS:
         return []
-    if len(replicates) < _SIMULATED:
-        if len(np.unique(mode.lifetimes.time[mode.lifetimes.status != CENSORED])) > _MANY_ROWS:
-            return []
-        replicates = refit([stream(0, index, _STREAM_PURPOSE) for index in range(_SIMULATED)])
-    if (share := float((np.abs(replicates[:, -1]) > FAR / 2).mean())) <= _TAIL:
+    log_scales = mode.refit(tests_like(mode), rows.cells.stress)[0][:, -1]
+    if (share := float((np.abs(log_scales) > FAR / 2).mean())) <= _TAIL:
         return []
     message = (
         f"These data cannot give limits. In {100 * share:.0f}% of the tests simulated like this one, the spread of "

@@ -54,12 +54,17 @@ class Mixture:
     def search(self, sample: Samples, guesses: list[tuple[Floats, float]]) -> list[Maxima]:
         """The distinct, sound maxima, the highest first. `guesses` are one population's locations and scale."""
         few = _thinned(sample)
-        starts = np.vstack([self._starts(few, *guess) for guess in guesses])
-        found = self.climb(few.repeated(len(starts)), starts)
+        cells, index = np.unique(few.cell, return_inverse=True)
+        few, small = (
+            replace(few, cell=index),
+            Mixture(self.distribution, self.known[cells], self.jacobian[cells]),
+        )
+        starts = np.vstack([small._starts(few, location[cells], scale) for location, scale in guesses])
+        found = small.climb(few.repeated(len(starts)), starts)
         maxima: list[Maxima] = []
         heights: list[float] = []
         for index in np.argsort(-found.log_likelihood, kind="stable"):
-            theta, height = self._weak_second(found.point[index]), float(found.log_likelihood[index])
+            theta, height = small._weak_second(found.point[index]), float(found.log_likelihood[index])
             if not found.converged[index] or theta is None or len(maxima) == _MOST_KEPT:
                 continue
             if all(abs(height - each) > _DISTINCT for each in heights):

@@ -59,9 +59,10 @@ class Samples:
         return self.mapped(lambda end: (end - location) / scale)
 
     def censored_unless(self, failed: Flags) -> "Samples":
-        """With every other row censored where it was last known to work."""
-        upper = np.where(failed, self.upper, np.inf)
-        return replace(self, upper=upper).rows(np.isfinite(upper) | (self.lower > self.entry))
+        """For ln times: with every other failure censored, in the middle of any interval."""
+        moved = ~failed & self.failed & (self.lower < self.upper)
+        lower = np.where(moved, np.logaddexp(self.lower, self.upper) - np.log(2), self.lower)
+        return replace(self, lower=lower, upper=np.where(failed, self.upper, np.inf))
 
     def by_cell(self, values: Floats | Flags, cells: int) -> Floats:
         """Sums of one value for each specimen, as data sets × cells."""
