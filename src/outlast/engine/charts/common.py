@@ -110,8 +110,7 @@ def _reliability_panel(fit: Fit[Any], title: str, exposure: Exposure) -> Panel:
         early = np.fmin.accumulate(bounds.lower[::-1])[::-1]
         late = np.maximum.accumulate(np.where(np.isnan(bounds.upper), np.inf, bounds.upper))
         lower, upper = _surviving(early, fractions, log_times), _surviving(late, fractions, log_times)
-        label = f"{100 * request.confidence:g}% interval"
-        series.insert(0, Series("band", times, estimate, lower, upper, label))
+        series.insert(0, Series("band", times, estimate, lower, upper, fit.interval_words))
     rows = np.isin(fractions, marked) & (np.abs(bounds.estimate) < LARGEST_LOG)
     if rows.any():
         lives = factor * np.exp(bounds.estimate[rows])

@@ -115,9 +115,7 @@ def _panel(fit: Fit[Any], name: str, stress: Floats, lives: Floats, tested_stres
     beyond = np.where(levels >= high, estimate, beyond)
     series = []
     if has_band.any():
-        series.append(
-            Series("band", levels, estimate, lower, upper, f"{100 * request.confidence:g}% interval")
-        )
+        series.append(Series("band", levels, estimate, lower, upper, fit.interval_words))
     if inside.sum() > 1:
         series.append(Series("line", levels[inside], estimate[inside], label=capitalised(quantile_words(p))))
     if not inside.all():

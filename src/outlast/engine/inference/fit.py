@@ -176,6 +176,15 @@ class Fit(Analysis[RequestType]):
         return np.asarray(self.fitted_life(target.exposure, target.failure).figures(target, 1)[0])
 
     @property
+    def has_reliable_limits(self) -> bool:
+        return True
+
+    @property
+    def interval_words(self) -> str:
+        """For a chart's legend."""
+        return f"{100 * self.request.confidence:g}% interval{'' if self.has_reliable_limits else ' (unreliable)'}"
+
+    @property
     def choices(self) -> dict[str, Any]:
         """The fields of the request's `model` that the data decided, as they were decided."""
         return {}
@@ -223,9 +232,8 @@ class Fit(Analysis[RequestType]):
         self.check_question(exposures, question.failure)
         life = [self.life_estimate(question, position, each) for position, each in enumerate(exposures)]
         warnings = self.question_warnings(question, exposures)
-        reliable = all(each.code != "unreliable_limits" for each in warnings)
         interval = self.interval_summary().model_copy(
-            update={"model_uncertainty": self.model_uncertainty, "reliable": reliable}
+            update={"model_uncertainty": self.model_uncertainty, "reliable": self.has_reliable_limits}
         )
         warnings += life_warnings(self.data, life, interval)
         return results.Prediction(

@@ -138,6 +138,17 @@ def studentized(
     return Bounds(estimate, *np.where(np.isfinite(bounds).all(axis=0), bounds, widest(usable, plain)))
 
 
+def widened_percentile(plain: Bounds, by_t: Bounds) -> Bounds:
+    """Percentile limits, moved out towards the studentized ones, but at most twice as far from the estimate.
+
+    For a figure that can leap, as a mixture's quantile does between its parts. There t is no pivot: its limits
+    miss a leap that the replicates show, or run off without bound.
+    """
+    with np.errstate(invalid="ignore"):
+        furthest = OUTWARD * (plain.estimate + 2 * (plain.limits - plain.estimate))
+    return Bounds(plain.estimate, *widest(plain.limits, OUTWARD * np.fmin(OUTWARD * by_t.limits, furthest)))
+
+
 def widest(*limits: Floats) -> Floats:
     """The outermost of several sets of `Bounds.limits`. One that does not exist has no say."""
     return np.asarray(OUTWARD * np.fmax.reduce([OUTWARD * each for each in limits]))

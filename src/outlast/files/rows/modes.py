@@ -25,6 +25,10 @@ def survivors_by_mode(reader: Reader, unstated: Flags) -> Flags:
     )
     if unstated.all():
         reader.refuse(unsure, cells, message, "ambiguous_file", "ignore_column")
+    if (survived & unstated).any():
+        reader.notes.append(
+            f"Censored, as the column of modes says: {rows_in_words(cells.rows[survived & unstated])}."
+        )
     return survived & unstated
 
 

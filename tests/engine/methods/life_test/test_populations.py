@@ -94,6 +94,17 @@ def test_two_populations_are_found_in_any_unit_and_with_what_is_pinned():
         assert held.fit.log_likelihood == pytest.approx(free.fit.log_likelihood, abs=1e-6)
 
 
+def test_a_quantile_that_may_lie_in_either_part_has_limits_in_both_and_spoils_no_other():
+    # 11.7% are weak, and their lives are about 250 hours. The others' are about 20,000.
+    early, between = (
+        life_test(WEAK, model={"population": "two"}, quantiles=[0.05, 0.1], interval={"replicates": 199})
+        .life[0]
+        .quantiles
+    )
+    assert 100 < early.lower <= between.lower < early.upper < 600
+    assert between.upper > 5000
+
+
 def test_the_mean_of_two_populations_is_that_of_their_means():
     fixed = {"intercept": 7, "scale": 0.5, "weak_share": 0.2, "weak_intercept": 3, "weak_scale": 1}
     life = life_test(Dataset.of(PLAIN), model={"population": "two", "fixed": fixed}).life[0]

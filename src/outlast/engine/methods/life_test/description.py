@@ -92,17 +92,17 @@ class Summary:
         )
 
     def warnings(self, choice_is_allowed_for: bool) -> list[ResultWarning]:
-        warnings = [
+        if self.has_modes:
+            warnings = mode_warnings(self.system, self.lifetimes)
+        else:
+            warnings = pooling_warnings(
+                self.lifetimes, "Leave out `pool_modes`, and pin what a rare mode lacks."
+            )
+        warnings += [
             each.model_copy(update={"message": self._about(checks.mode, each.message)})
             for checks in self._counted_checks
             for each in checks.warnings() + self._of_choice(checks.mode, choice_is_allowed_for)
         ]
-        if self.has_modes:
-            warnings += mode_warnings(self.system, self.lifetimes)
-        else:
-            warnings += pooling_warnings(
-                self.lifetimes, "Leave out `pool_modes`, and pin what a rare mode lacks."
-            )
         if not self.system.theta.size:
             return warnings
         warnings += few_specimens(int(self.lifetimes.count.sum()))
@@ -128,7 +128,10 @@ class Summary:
 
     @cached_property
     def _checks(self) -> list[ModeChecks]:
-        return [ModeChecks(mode, len(self.system.counted)) for mode in self.system.modes]
+        return [
+            ModeChecks(mode, len(self.system.counted), share)
+            for mode, share in zip(self.system.modes, self.system.shares_in_use, strict=True)
+        ]
 
     @property
     def _counted_checks(self) -> list[ModeChecks]:

@@ -13,7 +13,7 @@ from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset, 
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.inference.fit import Description
 from outlast.engine.inference.information_criteria import Evidence, fit_statistics
-from outlast.engine.inference.intervals import Bounds, widest
+from outlast.engine.inference.intervals import Bounds, widened_percentile
 from outlast.engine.inference.life import Life, Target
 from outlast.engine.inference.likelihood_fit import LikelihoodFit
 from outlast.engine.inference.parameters import ParameterKind
@@ -140,7 +140,6 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         return self.system.figures(target, thetas, factors)
 
     def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
-        """A mixture's quantile leaps between its parts, where t is no pivot, so percentile limits widen those of t."""
         if not any(self.system.modes[index].is_mixed for index in self.system.counted):
             return super().life_bounds_by_interval(target, wanted)
         plain = [
@@ -148,10 +147,7 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
             for each, level in wanted
         ]
         found = super().life_bounds_by_interval(target, wanted + plain)
-        return [
-            Bounds(own.estimate, *widest(own.limits, other.limits))
-            for own, other in zip(found, found[len(wanted) :], strict=False)
-        ]
+        return list(map(widened_percentile, found[len(wanted) :], found))
 
     def member_bounds(self, own: Bounds, target: Target, confidence: float) -> list[tuple[float, Bounds]]:
         """A rival has its Wald limits, stretched as far as the bootstrap stretched the leader's."""
@@ -180,6 +176,10 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
 
     def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
         return super().question_warnings(question, exposures) + self._coarse_data_warnings
+
+    @property
+    def has_reliable_limits(self) -> bool:
+        return not self._coarse_data_warnings
 
     def refit(self, streams: list[np.random.Generator]) -> tuple[Floats, Floats]:
         return self.system.refit(*self._bootstrap.samples(streams), self.lifetimes.cells.stress)
@@ -225,7 +225,10 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
             [mode.sample for mode in self.system.modes] if self._summary.has_modes else [self._summary.sample]
         )
         failed_at = self.lifetimes.stress[self.lifetimes.status != CENSORED]
-        return own | sample_charts(samples) | common_charts(self, self._summary.own_medians, failed_at)
+        common = common_charts(self, self._summary.own_medians, failed_at)
+        if self.fitted_life(places_of(self)[0][1], None).never_fail()[0] >= 1 - self.request.middle_quantile:
+            common.pop("bootstrap", None)
+        return own | sample_charts(samples) | common
 
     def draws_table(self) -> Table:
         """With modes, the leading one's parameters are followed by each one's, under its name."""

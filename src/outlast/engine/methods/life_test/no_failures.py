@@ -9,7 +9,7 @@ which the data cannot check.
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
 from outlast.engine.charts.parts import life_axis
 from outlast.engine.experiment.data import Lifetimes
@@ -65,11 +65,11 @@ def bounds_of(mode: ModeFit, target: Target, confidence: float) -> Bounds:
 
 
 def bound_chart(mode: ModeFit, places: list[tuple[str, Exposure]], confidence: float) -> Chart:
-    fractions, panels = np.geomspace(0.001, 0.99, 100), []
+    fractions, panels = special.ndtr(np.linspace(-3, 3, 61)), []
     for title, exposure in places:
         log_lives = bounds_of(mode, Target(exposure, None, tuple(fractions.tolist())), confidence).lower_bound
         lives = np.exp(np.where(np.abs(log_lives) < _FARTHEST, log_lives, np.nan))
-        x, factor = life_axis(mode.regression.definition, "Time", float(np.nan_to_num(lives[-20])))
+        x, factor = life_axis(mode.regression.definition, "Time", float(np.nan_to_num(lives[30])))
         line = Series(
             "line", factor * lives, 100 * (1 - fractions), label=f"{100 * confidence:g}% lower bound"
         )

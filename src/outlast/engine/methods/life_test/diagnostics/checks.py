@@ -28,6 +28,7 @@ _MOST_LEVELS = 12
 _FAR = np.log(10.0)
 _NEAR_IN_LIKELIHOOD, _FAR_IN_LIFE = 2.0, np.log(1.25)
 _UNSEEN_SHARE = 0.2
+_NOTABLE_SHARE = 0.01
 
 
 def cell_fits(sample: FittedSample, coefficients: int, free_scale: bool) -> CellFits:
@@ -45,6 +46,7 @@ class ModeChecks:
 
     mode: ModeFit
     modes: int
+    share_in_use: float
 
     @cached_property
     def cells(self) -> CellFits:
@@ -108,7 +110,12 @@ class ModeChecks:
             note = " Cells with no failure do not count." if informative < len(rows.cells) else ""
             warnings += untestable_warnings(informative, note)
         failing = np.bincount(rows.cells.index, rows.status != CENSORED) > 0
-        if terms and failing.sum() <= len(regression.free) and not failing.all():
+        if (
+            terms
+            and failing.sum() <= len(regression.free)
+            and not failing.all()
+            and self.share_in_use > _NOTABLE_SHARE
+        ):
             warnings += self._of_failing_cells(np.flatnonzero(failing))
         return warnings
 
