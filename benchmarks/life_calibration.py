@@ -1,8 +1,8 @@
-"""How often a life test's interval holds the truth, and its check of the shape warns: the tables of docs/life-tests.md.
+"""Coverage of life tests, for docs/life-models.md, and alarms about their shape, for docs/life-tests.md.
 
 python -m benchmarks.life_calibration [--experiments 1000] [--replicates 199] [--workers 2] [WORDS ...]
 
-Only the rows whose names hold one of the words are run.
+The words `intervals` and `shapes` choose a table, and any other the rows whose names hold it.
 """
 
 import argparse

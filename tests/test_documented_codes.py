@@ -4,6 +4,7 @@ import ast
 import re
 from collections import defaultdict
 
+from outlast.engine.schemas.warnings import ResultWarning
 from outlast.service.settings import PREFIX, Settings
 from tests.support import REPOSITORY
 
@@ -52,3 +53,9 @@ def test_every_setting_has_its_line():
     text = "".join((DOCS / name).read_text(encoding="utf-8") for name in ("api.md", "operations.md"))
     documented = set(re.findall(rf"\| `{PREFIX}(\w+)` \|", text))
     assert documented == {name.upper() for name in Settings.model_fields}
+
+
+def test_the_manual_gives_each_warning_its_severity():
+    warnings = (DOCS / "errors.md").read_text(encoding="utf-8").partition("\n## Warnings")[2]
+    for code, said in re.findall(r"^\| `(\w+)` \| (?:\*\*(\w+)\.\*\*)?", warnings, re.MULTILINE):
+        assert ResultWarning(code=code, message="").severity == (said.lower() or "caution"), code

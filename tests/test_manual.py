@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.client import experiment, finished
 from tests.live import live_service
-from tests.support import ISO_CSV, ISO_DEFINITION, ISO_MODEL, REPOSITORY
+from tests.support import DATA, ISO_CSV, ISO_DEFINITION, ISO_MODEL, REPOSITORY
 
 PAGES = sorted([*REPOSITORY.glob("*.md"), *REPOSITORY.glob("docs/*.md")])
 
@@ -77,6 +77,20 @@ def test_a_named_model_can_have_the_allowance_for_misfit(live, discs):
         < narrow["upper"]
         < wide["upper"]
     )
+
+
+def test_the_life_tests_with_modes_and_without_failures_are_answered(live):
+    definition = {"stresses": {"temperature": "celsius"}, "use_condition": {"temperature": 40}}
+    (rows, by_mode), (_, unfailed) = requests("docs/life-models.md"), requests("docs/life-tests.md")
+    results = []
+    for name, request in (("two_failure_modes", by_mode), ("zero_failures", unfailed)):
+        made = experiment(live.client, definition)
+        path, content = f"{made}/lifetimes", (DATA / "made_up" / f"{name}.csv").read_bytes()
+        assert live.client.post(f"{path}?dry_run=true", json=rows).json()["added"] == 3
+        live.client.post(path, content=content)
+        results.append(finished(live.client, made, request)["result"])
+    assert results[0]["details"]["modes"]["wire"]["distribution"] == "weibull"
+    assert "is at least" in results[1]["summary"]
 
 
 def test_the_plan_with_more_cool_specimens_has_the_narrower_interval(live):

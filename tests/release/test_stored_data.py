@@ -124,6 +124,16 @@ def test_every_record_predicts_the_life_that_it_states(client, upgraded):
         assert_holds(ok(answer), {"life": result["life"], "candidates": lives}, place, TOLERANCE)
 
 
+def test_a_prediction_has_the_records_warnings_and_claims_no_check(client, upgraded):
+    for analysis_id, text in upgraded.records.items():
+        if (record := json.loads(text))["method"] not in ("coverage", "comparison"):
+            answer = ok(client.post(f"/v1/analyses/{analysis_id}/predictions", json={}))
+            assert {each["code"] for each in answer["warnings"]} >= {
+                each["code"] for each in record["result"]["warnings"]
+            }
+            assert [each["check"] for each in answer["not_checked"]] == ["unknown"]
+
+
 def test_every_record_has_its_report(client, upgraded):
     for analysis_id in upgraded.records:
         report = client.get(f"/v1/analyses/{analysis_id}/report")

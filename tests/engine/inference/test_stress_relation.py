@@ -51,7 +51,7 @@ def oven(cells, bend=0.0):
 def test_beyond_its_number_of_cells_each_method_tests_groups_of_them(fields, most):
     each, grouped = (result_of(oven(cells), interval=NONE, **fields).details for cells in (most, most + 1))
     assert each.stress_relation_test.degrees_of_freedom == most - 2
-    assert 10 < grouped.stress_relation_test.degrees_of_freedom <= 18
+    assert 5 <= grouped.stress_relation_test.degrees_of_freedom <= 18
     bent = result_of(oven(most + 10, bend=0.03), interval=NONE, **fields)
     assert bent.details.stress_relation_test.p_value < 1e-6
     assert "stress_relation_misfit" in codes(bent)

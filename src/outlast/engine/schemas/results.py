@@ -190,10 +190,20 @@ class Result(Output):
         """What the report shows beyond the fields that every result has."""
         return self.details.sections(definition)
 
+    @property
+    def skipped_checks(self) -> list[SkippedCheck]:
+        """`not_checked`, unless the record is older than that field, where an empty list would claim too much."""
+        if "not_checked" in self.model_fields_set:
+            return self.not_checked
+        reason = (
+            "The record's release had fewer checks, and did not list those it skipped. Repeat the analysis."
+        )
+        return [SkippedCheck(check="unknown", reason=reason)]
+
     def passed_on(self, answer: "Answer") -> "Answer":
         """Figures from the same fit, with what this result says of that fit."""
         warnings = worst_first([*(each for each in self.warnings if each.is_of_fit), *answer.warnings])
-        return answer.model_copy(update={"warnings": warnings, "not_checked": self.not_checked})
+        return answer.model_copy(update={"warnings": warnings, "not_checked": self.skipped_checks})
 
 
 class CandidatePrediction(Output):

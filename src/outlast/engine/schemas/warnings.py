@@ -23,12 +23,12 @@ _KINDS = {
     "suspicious_unit": _Kind("serious", "a stress seems to be in another unit"),
     "not_converged": _Kind("serious", "the fit did not settle on one answer"),
     "life_rises_with_stress": _Kind("serious", "life rises with a stress"),
+    "modes_pooled": _Kind("serious", "different failure modes were treated as one"),
     "stress_relation_misfit": _Kind("serious", "the cells do not follow the stress relation"),
     "path_misfit": _Kind("serious", "the readings do not follow the path"),
     "distribution_misfit": _Kind("serious", "the failures do not follow the distribution"),
     "humidity_ignored": _Kind("serious", "a difference in humidity was ignored", of_question=True),
     "does_not_conform": _Kind("serious", "the test does not conform to the standard"),
-    "modes_pooled": _Kind("serious", "different failure modes were treated as one"),
     "unreliable_limits": _Kind("serious", "these data cannot give sound limits", of_question=True),
     "interval_ignores_extrapolation": _Kind("serious", "the interval is too narrow", of_question=True),
     "hindcast_missed": _Kind("serious", "the model fails to predict the test's own last readings"),
@@ -59,6 +59,7 @@ _SUBJECTS = {
     "variance_misfit": "The growth of the scatter",
     "hindcast_missed": "A hindcast",
     "prior_conflict": "The priors against the readings",
+    "unknown": "Some checks",
 }
 
 
@@ -94,7 +95,7 @@ class SkippedCheck(Output):
     """A check of the model that was not made, and so has not passed."""
 
     check: str
-    """The code of the warning that it would have raised."""
+    """The code of the warning that it would have raised; `unknown` for a record of release 0.1.0."""
     reason: str
     """Why it could not be made."""
 

@@ -1,6 +1,7 @@
 """Requests inside a study."""
 
 from collections.abc import Mapping
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 from pydantic import model_validator
@@ -64,10 +65,10 @@ def inherited(candidate: AnalysisRequest, study: StudyRequest) -> AnalysisReques
 
 
 def told_apart(words: str, own: dict[str, str], namesakes: list[dict[str, str]]) -> str:
-    """`words`, with enough of a candidate's `choices_of` to tell it from each other that they describe too."""
+    """`words`, with enough of a candidate's `choices_of` to tell apart all that they describe."""
     told: list[str] = []
-    for other in namesakes:
-        differing = [name for name in own if other.get(name) != own[name]]
+    for first, second in combinations(namesakes, 2):
+        differing = [name for name in first if second.get(name) != first[name]]
         told += differing[:1] if set(told).isdisjoint(differing) else []
     choices = "; ".join(f"{name}: {own[name][:60]}" for name in own if name in told)
     return f"{words} ({choices})" if choices else words

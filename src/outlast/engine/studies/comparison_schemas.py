@@ -135,7 +135,7 @@ class ComparisonResult(Result):
         update = {
             "candidates": candidates,
             "warnings": worst_first(warnings),
-            "not_checked": self.not_checked,
+            "not_checked": self.skipped_checks,
         }
         return answer.model_copy(update=update)
 

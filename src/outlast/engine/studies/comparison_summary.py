@@ -4,6 +4,7 @@ import math
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.schemas.requests import Exclusion
+from outlast.engine.schemas.results import LifeEstimate, Quantile
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck, worst_first
 from outlast.engine.studies.comparison_schemas import Compared, ComparisonRequest, gathered, numbered
 from outlast.engine.wording import (
@@ -69,11 +70,8 @@ def headline(
     opening = f"{len(lives)} of {len(compared)} candidates were fitted."
     if quantiles := request.quantiles:
         column = quantiles.index(request.middle_quantile)
-        estimates = [life.quantiles[column].estimate for life in lives]
-        times = sorted(math.inf if each is None else each for each in estimates)
-        shortest, longest = (
-            duration(each, definition) if each < math.inf else "never" for each in (times[0], times[-1])
-        )
+        ordered = sorted(_life_words(life, life.quantiles[column], definition) for life in lives)
+        shortest, longest = ordered[0][1], ordered[-1][1]
         subject = f"the {quantile_words(quantiles[column])} {place_words(lives[0], definition)}"
         opening = f"{opening[:-1]}, and {subject} runs from {shortest} to {longest}."
     # A finding is named beside the candidates that it concerns, and not in general.
@@ -83,6 +81,16 @@ def headline(
     return (
         " ".join(filter(None, (opening, excluded, _worst(compared, warnings), _preference(compared))))
         + advice
+    )
+
+
+def _life_words(life: LifeEstimate, quantile: Quantile, definition: Definition) -> tuple[float, str]:
+    if life.has_only_a_bound(quantile):
+        return quantile.lower_bound or 0.0, f"at least {duration(quantile.lower_bound or 0.0, definition)}"
+    return (
+        (math.inf, "never")
+        if quantile.estimate is None
+        else (quantile.estimate, duration(quantile.estimate, definition))
     )
 
 

@@ -222,6 +222,7 @@ class Coverage(Analysis[CoverageRequest]):
             interval=IntervalSummary(kind="none"),
             warnings=unit_warnings(self.data.definition, self.data.tested_stress)
             + [warning for each in tallies for warning in _warnings(each, experiments)],
+            not_checked=[],
             coverage=tallies,
             details=CoverageDetails(
                 experiments=experiments,

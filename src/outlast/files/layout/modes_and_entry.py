@@ -68,7 +68,7 @@ def _holds_entries(columns: Columns, header: Header) -> bool:
         )
     values = table.numbers.point[table.column(header)]
     values = np.sort(values[np.isfinite(values)])
-    counts = len(values) > 2 and values[0] <= 1 and (np.diff(values) == 1).all()
+    counts = len(values) > 2 and (np.diff(values) == 1).all()
     is_flag = "trunc" in header.key and set(table.words(header)) <= {"0", "1"}
     is_label = bool({"no", "nr", "num", "number", "id"}.intersection(header.key.split()))
     return table.mostly(table.numbers.is_number, header) and not (counts or is_flag or is_label)

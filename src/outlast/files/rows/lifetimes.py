@@ -54,7 +54,10 @@ def lifetimes_of(
     _refuse_start_or_entry(reader, time, upper, stated)
     time, upper, status = _settle(reader, cells, time, upper, stated)
     if "entry" in columns.fields:
-        message = "The entry, {}, must be before the failure, and no later than the row's time."
+        message = (
+            "The entry, {}, must be before the failure, and no later than the row's time. If this column does "
+            "not give the age from which a specimen was observed, leave it out with `ignore_column`."
+        )
         late = enters_too_late(entry, time, upper, status)
         reader.refuse(late, reader.cells(columns.fields["entry"]), message)
     modes = modes_of(reader, status)

@@ -10,9 +10,10 @@ from scipy import integrate, stats
 
 from outlast.engine import runner
 from outlast.engine.analysis import Context
-from outlast.engine.experiment.data import CENSORED, Dataset
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes
 from outlast.engine.numerics.arrays import decode, encode, join, stream
 from outlast.engine.numerics.pulse import no_pulse
+from outlast.engine.refusal import Refusal
 from tests.calibration.life_tests import INTERVALS
 from tests.life_data import WALD, life_test, lifetimes, limits, made_up, refusal
 from tests.support import analyse, codes, parse, result_of
@@ -254,3 +255,40 @@ def test_modes_that_were_found_at_inspections_give_nearly_the_true_life():
         truth.log_lives(), abs=0.1
     )
     assert "modes_share_intervals" in codes(result)
+
+
+ROWS = st.tuples(
+    st.sampled_from([60.0, 90.0]),
+    st.floats(1, 1000).map(round),
+    st.sampled_from([FAILED, FAILED, CENSORED, INTERVAL]),
+    st.sampled_from(["a", "a", "b", None]),
+    st.sampled_from([0, 0, 0.3, 0.99]),
+)
+
+
+@settings(max_examples=30, deadline=None)
+@given(
+    st.lists(ROWS, min_size=8, max_size=30),
+    st.sampled_from(["lognormal", "weibull", "auto"]),
+    st.sampled_from(["one", "one", "limited", "two"]),
+    st.booleans(),
+)
+def test_any_modes_entries_and_populations_get_ordered_limits_or_a_cause(
+    rows, distribution, population, pooled
+):
+    heat, time, status, mode, share = map(np.array, zip(*rows, strict=True))
+    table = Lifetimes.from_rows(time, heat[:, None], status, 2 * time, mode=mode.tolist(), entry=share * time)
+    model = {
+        "distribution": distribution,
+        "population": population,
+        "pool_modes": pooled,
+        "fixed": {"acceleration.temperature": 0.1},
+    }
+    try:
+        result, cause = life_test(Dataset.of(DATA.definition, lifetimes=table), model=model), None
+    except Refusal as refused:
+        result, cause = None, refused.detail
+    assert cause is None or "`" in cause or "maximum" in cause
+    for each in result.life[0].quantiles if result else []:
+        known = [value for value in (each.lower, each.estimate, each.upper) if value is not None]
+        assert known == sorted(known)

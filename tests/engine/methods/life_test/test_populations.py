@@ -10,10 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
+from outlast.engine import runner
+from outlast.engine.analysis import Context
 from outlast.engine.experiment.data import CENSORED, Dataset, Lifetimes
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.lifetimes.ranks import fractions_failed
-from outlast.engine.numerics.arrays import stream
+from outlast.engine.numerics.arrays import decode, encode, stream
 from tests.calibration.life_tests import INTERVALS
 from tests.life_data import life_test, lifetimes, limits, made_up, refusal
 from tests.support import analyse, codes, result_of
@@ -190,6 +192,9 @@ def test_the_bound_is_accelerated():
     factor = np.exp(0.7 * 11604.518 * (1 / 328.15 - 1 / 398.15))
     assert fit.result().life[0].quantiles[0].lower_bound == pytest.approx(
         np.log(2) * 77_000 * factor / -np.log(0.05)
+    )
+    assert (
+        runner.restore(fit.data, fit.request, decode(encode(fit.save())), Context()).result() == fit.result()
     )
     assert fit.charts()["reliability"]().panels[0].series[0].label == "95% lower bound"
     assert refusal(lifetimes((125, (1000, None), 77)), model=EXPONENTIAL).code == "no_failures"

@@ -1,8 +1,7 @@
-"""The `life_test` method."""
+"""A fitted life test."""
 
-from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,11 +17,10 @@ from outlast.engine.inference.life import Life, Target
 from outlast.engine.inference.likelihood_fit import LikelihoodFit
 from outlast.engine.inference.parameters import ParameterKind
 from outlast.engine.lifetimes.details import check_same_failure
-from outlast.engine.lifetimes.distributions import unbounded
 from outlast.engine.lifetimes.probability_plots import sample_charts
 from outlast.engine.lifetimes.sample import evidence_of
 from outlast.engine.lifetimes.stored import same_design
-from outlast.engine.methods.life_test import no_failures, validation
+from outlast.engine.methods.life_test import validation
 from outlast.engine.methods.life_test.description import Summary
 from outlast.engine.methods.life_test.details import LifeTestResult
 from outlast.engine.methods.life_test.diagnostics.replicates import coarse_data_warnings
@@ -32,12 +30,12 @@ from outlast.engine.methods.life_test.schemas import LifeTestRequest
 from outlast.engine.methods.life_test.scheme import Group, planned_scheme, recorded_scheme
 from outlast.engine.methods.life_test.simulation import Simulator
 from outlast.engine.methods.life_test.sources import lifetimes_of
-from outlast.engine.methods.life_test.system import System, mode_names, regressions_of
-from outlast.engine.numerics.arrays import Bundle, Floats, finite
+from outlast.engine.methods.life_test.system import System
+from outlast.engine.numerics.arrays import Bundle, Floats
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.requests import Interval, Question
-from outlast.engine.schemas.results import IntervalSummary, Parameter, Table
+from outlast.engine.schemas.results import Table
 from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.exposure import Exposure, levels_of
 from outlast.engine.stress.profiles import exposures_of
@@ -69,33 +67,19 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         return request
 
     @classmethod
-    def start(cls, data: Dataset, request: LifeTestRequest, context: Context) -> "LifeTestFit":
-        definition, model, lifetimes = data.definition, request.model, lifetimes_of(data, request)
-        if (lifetimes.status == CENSORED).all():
-            regressions = [
-                each
-                for name in mode_names(model, lifetimes)
-                for each in regressions_of(definition, model, name)
-            ]
-            if unknown := [name for each in regressions for name in each.unknown]:
-                validation.check_has_data(data, request, unknown, lifetimes)
-                if unknown != ["intercept"] or model.population != "one" or model.modes:
-                    raise no_failures.how_to_pin(definition, request, lifetimes)
-                system = System.of([no_failures.unfailed_mode(regressions[0], lifetimes)], model)
-                return UnfailedFit(data, request, lifetimes, system)
-        return LifeTestFit(data, request, lifetimes, System.fitted(definition, model, lifetimes))
+    def start(cls, data: Dataset, request: LifeTestRequest, context: Context) -> Self:
+        lifetimes = lifetimes_of(data, request)
+        return cls(data, request, lifetimes, System.fitted(data.definition, request.model, lifetimes))
 
     def save(self) -> Bundle:
         return self.system.save()
 
     @classmethod
-    def restore(
-        cls, data: Dataset, request: LifeTestRequest, saved: Bundle, context: Context
-    ) -> "LifeTestFit":
+    def restore(cls, data: Dataset, request: LifeTestRequest, saved: Bundle, context: Context) -> Self:
         lifetimes = lifetimes_of(data, request)
-        system = System.restored(data.definition, request.model, lifetimes, saved)
-        unfailed = system.theta.size and (lifetimes.status == CENSORED).all()
-        return (UnfailedFit if unfailed else LifeTestFit)(data, request, lifetimes, system)
+        return cls(
+            data, request, lifetimes, System.restored(data.definition, request.model, lifetimes, saved)
+        )
 
     @property
     def leader(self) -> ModeFit:
@@ -111,6 +95,7 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
             if modes[1:]
             else _POPULATIONS[modes[0].regression.model.population]
         )
+        words += " with its modes pooled" if self.request.model.pool_modes else ""
         left_out = " and ".join(f"'{name}'" for name in self.request.model.without_modes)
         return f"{words} with {left_out} designed out" if left_out else words
 
@@ -287,59 +272,3 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
     @cached_property
     def _summary(self) -> Summary:
         return Summary(self.data.definition, self.request, self.lifetimes, self.system)
-
-
-class UnfailedFit(LifeTestFit):
-    """A test without failures, in which only the intercept is unknown. It has lower limits and no estimate."""
-
-    @property
-    def units(self) -> int:
-        return 0
-
-    def interval_summary(self) -> IntervalSummary:
-        return IntervalSummary(kind="exact")
-
-    def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
-        return [no_failures.bounds_of(self.leader, target, confidence) for _, confidence in wanted]
-
-    def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
-        return -np.array([self.leader.reduced(np.zeros((1, 1)), each)[0][0, 0] for each in exposures])
-
-    def parameter_table(self) -> dict[str, Parameter]:
-        theta = no_failures.least_theta(self.leader, (1 - self.request.confidence) / 2)
-        values = replace(self.leader, theta=theta).parameters(theta[None, :])[0]
-        table = {
-            name: Parameter(estimate=value, fixed=True)
-            for name, value in zip(self.parameter_kinds, values, strict=True)
-        }
-        return table | {"intercept": Parameter(estimate=None, lower=finite(unbounded(values[:1], 1e6)[0]))}
-
-    def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
-        return []
-
-    def describe(self) -> Description:
-        count = int(self.lifetimes.count.sum())
-        message = (
-            f"None of the {count:,} specimens failed, so life has lower limits and no estimate. They rest wholly on "
-            "the pinned values, which these data cannot check: see how far other plausible values move them."
-        )
-        statistics = fit_statistics(
-            np.nan, 1, count, 0 if self.request.source == "lifetimes" else len(self.data.readings)
-        )
-        warnings = [ResultWarning(code="no_failures", message=message)]
-        return Description(
-            statistics, self._summary.details([]), warnings, not_checked=self._summary.not_checked()
-        )
-
-    def evidence(self) -> Evidence | None:
-        return None
-
-    def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
-        raise Refusal("invalid_truth", "A test without failures has no estimate to simulate from.", "truth")
-
-    def charts(self) -> Charts:
-        return {
-            "reliability": partial(
-                no_failures.bound_chart, self.leader, places_of(self)[:6], self.request.confidence
-            )
-        }

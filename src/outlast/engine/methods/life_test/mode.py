@@ -12,7 +12,7 @@ from outlast.engine.lifetimes.compound import MixedLife
 from outlast.engine.lifetimes.distributions import LocationScaleLife, ParametricLife, unbounded
 from outlast.engine.lifetimes.sample import FittedSample
 from outlast.engine.methods.life_test.estimation.limits import FAR, Spread, estimate
-from outlast.engine.methods.life_test.estimation.mixtures import Mixture
+from outlast.engine.methods.life_test.estimation.mixtures import MixedLikelihood
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.model import Regression
 from outlast.engine.numerics.arrays import Floats
@@ -128,7 +128,7 @@ class ModeFit:
         if not size:
             return np.empty((samples.size, 0)), np.empty((samples.size, 0, 0))
         if self.is_mixed:
-            mixture = Mixture(regression.distribution, *regression.cell_terms(stress, self.basis))
+            mixture = MixedLikelihood(regression.distribution, *regression.cell_terms(stress, self.basis))
             maxima = mixture.climb(samples, np.tile(self.theta, (samples.size, 1)))
             return np.where(maxima.converged[:, None], maxima.point, np.nan), maxima.covariance_factor
         design, scale = (

@@ -2,7 +2,7 @@
 
 With the scale and every coefficient but the intercept pinned, the chance that all specimens survive,
 Π S(tᵢ)/S(entryᵢ), rises with the intercept. The intercept at which it is α is a lower bound of confidence 1 − α
-(Nelson, 1985; Meeker and Escobar, 1998, section 8.5.2). It is as right as the pinned values,
+(Nelson, 1985; Meeker and Escobar, 1998). It is as right as the pinned values,
 which the data cannot check.
 """
 

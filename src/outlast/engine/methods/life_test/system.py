@@ -1,7 +1,7 @@
 """The failure modes of a life test together.
 
 Modes are taken to be independent, and a specimen fails by the first: S = Π Sₘ. The likelihood is then a product,
-in which each mode has the others' failures as censorings (Nelson, 1990, chapter 7). That is exact for failures
+in which each mode has the others' failures as censorings (Nelson, 1990). That is exact for failures
 that were seen. One that was found at an inspection censors the other modes in the middle of its interval, as in an
 actuarial life table. That is approximate, and better the more inspections there are. (Censoring at the start of the
 interval takes exposure from the hot cells, and so overstates life in use.) No data can test the independence.

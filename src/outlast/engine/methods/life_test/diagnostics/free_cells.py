@@ -15,7 +15,7 @@ from outlast.engine.schemas.results import Check
 from outlast.engine.schemas.warnings import SkippedCheck
 
 _MOST_CELLS = 60
-_FAILURES_IN_A_GROUP = 10
+_FAILURES_IN_A_GROUP = 20
 
 
 @dataclass(frozen=True, eq=False)

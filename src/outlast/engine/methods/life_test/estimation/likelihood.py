@@ -5,7 +5,7 @@ Data come standardised by a first guess, so that y = (ln time − location)/scal
     z = τ·y − x·α,
 
 for a standard z with density φ and survival S. A failure that was seen adds ln φ(z) + ln dz/dy, any other row
-ln(S(z₁) − S(z₂)) for its two ends, and a late entry −ln S(z) there (Meeker and Escobar, 1998, chapters 8 and 11).
+ln(S(z₁) − S(z₂)) for its two ends, and a late entry −ln S(z) there (Meeker and Escobar, 1998).
 Without late entries the log-likelihood is concave in (α, τ), so a maximum that is found is the only one.
 """
 

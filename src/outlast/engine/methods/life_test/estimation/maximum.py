@@ -4,7 +4,7 @@ import numpy as np
 
 from outlast.engine.experiment.data import CENSORED, Lifetimes
 from outlast.engine.methods.life_test.estimation.limits import Spread, estimate
-from outlast.engine.methods.life_test.estimation.mixtures import Mixture
+from outlast.engine.methods.life_test.estimation.mixtures import MixedLikelihood
 from outlast.engine.methods.life_test.estimation.newton import Maxima
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.model import Regression
@@ -41,7 +41,9 @@ def mixture_maxima(regression: Regression, lifetimes: Lifetimes, basis: Floats) 
     if np.linalg.matrix_rank(design[failures.cell]) == design.shape[1] > 1:
         line = np.linalg.lstsq(design[failures.cell], failures.typical - known[failures.cell])[0]
         guesses.append((known + design @ line, scale))
-    return Mixture(regression.distribution, *regression.cell_terms(stress, basis)).search(sample, guesses)
+    return MixedLikelihood(regression.distribution, *regression.cell_terms(stress, basis)).search(
+        sample, guesses
+    )
 
 
 def check_estimable(regression: Regression, lifetimes: Lifetimes) -> None:

@@ -7,7 +7,7 @@ otherwise 0 (Meeker, 1987).
 With two scales the likelihood has no bound, since one part can shrink onto a single time. So a penalty keeps their
 ratio under 100, as Hathaway (1985) constrains it, and is exactly zero below that. It also has many local maxima.
 The search starts from each way of splitting the failures into early and late ones, and sets aside the maxima at
-which a part is a mere cluster of a few failures (McLachlan and Peel, 2000, section 3.10). It can miss a maximum.
+which a part is a mere cluster of a few failures (McLachlan and Peel, 2000). It can miss a maximum.
 """
 
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ _DISTINCT = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
+class MixedLikelihood:
     """Each cell's own parameters are `known` (cells × L) plus `jacobian` (cells × L × P) times theta."""
 
     distribution: Distribution
@@ -57,7 +57,7 @@ class Mixture:
         cells, index = np.unique(few.cell, return_inverse=True)
         few, small = (
             replace(few, cell=index),
-            Mixture(self.distribution, self.known[cells], self.jacobian[cells]),
+            MixedLikelihood(self.distribution, self.known[cells], self.jacobian[cells]),
         )
         starts = np.vstack([small._starts(few, location[cells], scale) for location, scale in guesses])
         found = small.climb(few.repeated(len(starts)), starts)
