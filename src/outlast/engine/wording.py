@@ -72,17 +72,15 @@ def summarise(
     lead: str | None,
 ) -> str:
     life = prediction.life[0]
-    opening = f"By {label}, {_headline(life, definition, prediction)}{advice_to_read(warnings)}"
+    worst = f" {capitalised(warnings[0].finding)}." if warnings and warnings[0].finding else ""
+    opening = f"By {label}, {_headline(life, definition, prediction)}{worst}{advice_to_read(warnings)}"
     return f"{lead} {opening}" if lead else opening
 
 
 def advice_to_read(warnings: list[ResultWarning]) -> str:
-    """The end of a summary, which names the first of the warnings if that is serious."""
-    if not warnings:
-        return ""
+    """The end of a summary."""
     count = "the warning" if len(warnings) == 1 else f"the {len(warnings)} warnings"
-    worst = f" {capitalised(warnings[0].finding)}." if warnings[0].finding else ""
-    return f"{worst} Read {count} before quoting this."
+    return f" Read {count} before quoting this." if warnings else ""
 
 
 def _headline(life: LifeEstimate, definition: Definition, prediction: Prediction) -> str:

@@ -5,6 +5,7 @@ Neither has a formula for its quantiles. They are roots of ln(−ln S(y)), which
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -19,6 +20,7 @@ from outlast.engine.lifetimes.distributions import (
 )
 from outlast.engine.numerics.arrays import Floats, Integers
 
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
 _TOLERANCES = {"xatol": 1e-13, "xrtol": 1e-15, "fatol": 1e-13}
 
 
@@ -108,7 +110,7 @@ class SeriesLife(_CompoundLife):
 
     def shares_between(self, lower: Floats, upper: Floats, nodes: int) -> Floats:
         """Modes × B: their shares of the failures between two ln times (B), by Gauss's rule in the fraction failed."""
-        places, weights = np.polynomial.legendre.leggauss(nodes)
+        places, weights = _gauss_rule(nodes)
         first, last = (self.log_survival(end[:, None]) for end in (lower, upper))
         with np.errstate(invalid="ignore"):
             y = self.at_survival(first + np.log1p(np.nan_to_num(np.expm1(last - first)) * (places + 1) / 2))

@@ -74,14 +74,8 @@ def headline(
         shortest, longest = ordered[0][1], ordered[-1][1]
         subject = f"the {quantile_words(quantiles[column])} {place_words(lives[0], definition)}"
         opening = f"{opening[:-1]}, and {subject} runs from {shortest} to {longest}."
-    # A finding is named beside the candidates that it concerns, and not in general.
-    advice = (
-        advice_to_read(warnings).removeprefix(f" {capitalised(warnings[0].finding)}.") if warnings else ""
-    )
-    return (
-        " ".join(filter(None, (opening, excluded, _worst(compared, warnings), _preference(compared))))
-        + advice
-    )
+    sentences = (opening, excluded, _worst(compared, warnings), _preference(compared))
+    return " ".join(filter(None, sentences)) + advice_to_read(warnings)
 
 
 def _life_words(life: LifeEstimate, quantile: Quantile, definition: Definition) -> tuple[float, str]:

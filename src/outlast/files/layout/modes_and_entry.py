@@ -25,7 +25,7 @@ def take_mode_and_entry(columns: Columns, definition: Definition) -> None:
         for header in columns.free.values()
         if not any(test(header) for name in sought for test in stress_tests(name, definition)[:2])
     ]
-    modes = [each for known in vocabulary.MODE_HEADERS for each in free if _core(each) in known]
+    modes = [each for known in vocabulary.MODE_HEADERS for each in free if each.core in known]
     for role, found in (
         ("mode", [each for each in modes if _holds_modes(table, each)]),
         ("entry", [each for each in free if heads_entry(each) and _holds_entries(columns, each)]),
@@ -35,16 +35,12 @@ def take_mode_and_entry(columns: Columns, definition: Definition) -> None:
 
 
 def heads_mode(header: Header) -> bool:
-    return any(_core(header) in known for known in vocabulary.MODE_HEADERS)
+    return any(header.core in known for known in vocabulary.MODE_HEADERS)
 
 
 def heads_entry(header: Header) -> bool:
-    words = [word for word in _core(header).split() if word not in vocabulary.TIME_WORDS]
+    words = [word for word in header.core.split() if word not in vocabulary.TIME_WORDS]
     return " ".join(word for word in words if not units.time_unit(word)) in vocabulary.ENTRY_HEADERS
-
-
-def _core(header: Header) -> str:
-    return " ".join(word for word in header.key.split() if word not in vocabulary.FILLERS)
 
 
 def _holds_modes(table: FileTable, header: Header) -> bool:

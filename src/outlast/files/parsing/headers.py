@@ -56,6 +56,11 @@ class Header:
         return shown(self.text) or letter(self.index)
 
     @property
+    def core(self) -> str:
+        """Its `key` without the words that do not change its meaning."""
+        return " ".join(word for word in self.key.split() if word not in vocabulary.FILLERS)
+
+    @property
     def name(self) -> str:
         """As written, without a unit in brackets."""
         return shown(_BRACKETS.sub("", self.text[:200]).strip(), 100) or self.label
@@ -119,7 +124,7 @@ def _understood(header: Header, name: str) -> Header:
     if key == "t":
         by_case = "time" if name == "t" else "temperature"
         return replace(header, meaning=_meaning_of_unit(header.unit or "") or by_case, weak=True)
-    core = " ".join(word for word in key.split() if word not in vocabulary.FILLERS)
+    core = header.core
     for phrase in (key, core):
         if meaning := vocabulary.FIELDS.get(phrase) or vocabulary.STRESSES.get(phrase):
             return replace(header, meaning=meaning)

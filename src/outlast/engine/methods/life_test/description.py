@@ -49,7 +49,7 @@ class Summary:
         life = self.system.as_tested.life_at(
             np.vstack((self.lifetimes.cells.stress, self.definition.use_levels))
         )
-        return FittedSample(self.definition, self.lifetimes, self._leader.regression.distribution, life)
+        return FittedSample(self.definition, self.lifetimes, self.system.leader.regression.distribution, life)
 
     def own_medians(self) -> tuple[Floats, Floats]:
         """The stress and the median of each cell that can be fitted alone."""
@@ -62,7 +62,7 @@ class Summary:
         sizes = np.bincount(rows.cells.index, rows.count).astype(np.int64)
         failures = int(rows.count[rows.status != CENSORED].sum())
         return LifeTestDetails(
-            **_model_fields(self._leader),
+            **_model_fields(self.system.leader),
             source=self.request.source,
             projection=self.request.projection,
             failures=failures,
@@ -75,7 +75,7 @@ class Summary:
             failure_times=[]
             if self.request.source == "lifetimes"
             else failure_times_of(rows, self.definition),
-            leading_mode=self._leader.name if self.has_modes else None,
+            leading_mode=self.system.leader.name if self.has_modes else None,
             modes={
                 str(mode.name): ModeDetails(
                     **_model_fields(mode),
@@ -122,10 +122,6 @@ class Summary:
             for each in checks.not_checked()
         ]
 
-    @property
-    def _leader(self) -> ModeFit:
-        return self.system.modes[self.system.leading]
-
     @cached_property
     def _checks(self) -> list[ModeChecks]:
         return [
@@ -153,14 +149,14 @@ class Summary:
         """In use and in each cell, less a constant: with modes, the median of the specimens that fail."""
         stress = np.vstack((self.definition.use_levels, self.lifetimes.cells.stress))
         if len(self.system.counted) == 1:
-            return self._leader.locations(stress)
+            return self.system.leader.locations(stress)
         life = self.system.life_at(stress)
         return life.log_quantiles((1 - life.never_fail()[:, None]) / 2)[:, 0]
 
     def _cells(self, sizes: Integers) -> list[LifeTestCell]:
-        rows, leader = self.lifetimes, self._leader
+        rows, leader = self.lifetimes, self.system.leader
         failures = np.bincount(rows.cells.index, rows.count * (rows.status != CENSORED))
-        scale = leader.parameters(leader.theta[None, :])[0, len(leader.regression.coefficients)]
+        scale = leader.estimates["scale"]
         scales = self._cell_fits.stretch * (np.nan if self.has_modes or leader.is_mixed else scale)
         with np.errstate(over="ignore"):
             medians = np.exp(self.sample.log_lives(self.sample.median_z))

@@ -24,23 +24,22 @@ from outlast.engine.methods.life_test import validation
 from outlast.engine.methods.life_test.description import Summary
 from outlast.engine.methods.life_test.details import LifeTestResult
 from outlast.engine.methods.life_test.diagnostics.replicates import coarse_data_warnings
-from outlast.engine.methods.life_test.mode import ModeFit, censored_but_for
+from outlast.engine.methods.life_test.mode import censored_but_for
 from outlast.engine.methods.life_test.model import first_name
 from outlast.engine.methods.life_test.schemas import LifeTestRequest
 from outlast.engine.methods.life_test.scheme import Group, planned_scheme, recorded_scheme
-from outlast.engine.methods.life_test.simulation import Simulator
+from outlast.engine.methods.life_test.simulation import MOST_SEEN_IN_REPLICATES, Simulator
 from outlast.engine.methods.life_test.sources import lifetimes_of
 from outlast.engine.methods.life_test.system import System
 from outlast.engine.numerics.arrays import Bundle, Floats
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.requests import Interval, Question
-from outlast.engine.schemas.results import Table
+from outlast.engine.schemas.results import FitStatistics, Table
 from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.exposure import Exposure, levels_of
 from outlast.engine.stress.profiles import exposures_of
 
-_MOST_SEEN_IN_REPLICATES = 500
 _MOST_SEEN_IN_STUDIES = 20_000
 _LARGEST_STRETCH = 4.0
 _POPULATIONS = {"one": "", "limited": " of a limited population", "two": " of two populations"}
@@ -82,12 +81,8 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         )
 
     @property
-    def leader(self) -> ModeFit:
-        return self.system.modes[self.system.leading]
-
-    @property
     def label(self) -> str:
-        modes = [self.system.modes[index] for index in self.system.counted]
+        modes = self.system.counted_modes
         title = " and ".join(dict.fromkeys(mode.regression.distribution.title for mode in modes))
         words = f"{'an' if title[0] == 'e' else 'a'} {title} life {'test' if self.theta.size else 'model'}"
         words += (
@@ -101,7 +96,7 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
 
     @property
     def choices(self) -> dict[str, Any]:
-        return {"distribution": self.leader.regression.model.distribution}
+        return {"distribution": self.system.leader.regression.model.distribution}
 
     def tested_cells(self) -> tuple[Floats, Floats]:
         if self.request.source != "lifetimes":
@@ -110,13 +105,13 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
 
     @property
     def parameter_kinds(self) -> dict[str, ParameterKind]:
-        return self.leader.regression.kinds
+        return self.system.leader.regression.kinds
 
     def is_fixed(self, name: str) -> bool:
-        return first_name(name) in self.leader.regression.pinned
+        return first_name(name) in self.system.leader.regression.pinned
 
     def parameters(self, thetas: Floats) -> Floats:
-        return self.leader.parameters(thetas[:, self.system.columns[self.system.leading]])
+        return self.system.leader.parameters(thetas[:, self.system.columns[self.system.leading]])
 
     def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
         return self.system.life(thetas, exposure)
@@ -125,7 +120,7 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         return self.system.figures(target, thetas, factors)
 
     def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
-        if not any(self.system.modes[index].is_mixed for index in self.system.counted):
+        if not any(mode.is_mixed for mode in self.system.counted_modes):
             return super().life_bounds_by_interval(target, wanted)
         plain = [
             (each.model_copy(update={"kind": "percentile"}) if each.kind == "studentized" else each, level)
@@ -154,10 +149,8 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
 
     def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
         check_same_failure(failure, self.request.failure)
-        for index in self.system.counted:
-            validation.check_extrapolation(
-                self.system.modes[index].regression, self.lifetimes, levels_of(exposures)
-            )
+        for mode in self.system.counted_modes:
+            validation.check_extrapolation(mode.regression, self.lifetimes, levels_of(exposures))
 
     def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
         return super().question_warnings(question, exposures) + self._coarse_data_warnings
@@ -185,16 +178,20 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
 
     def describe(self) -> Description:
         summary, exposures = self._summary, exposures_of(self.data.definition, self.request)
-        readings = 0 if self.request.source == "lifetimes" else len(self.data.readings)
-        statistics = fit_statistics(
-            self._log_likelihood, self.theta.size, int(self.lifetimes.count.sum()), readings
-        )
         by_mode = [
             (fit.parameter_table(), [fit.life_estimate(self.request, *each) for each in enumerate(exposures)])
             for fit in self._each_mode()
         ]
         warnings = summary.warnings(self.model_uncertainty)
-        return Description(statistics, summary.details(by_mode), warnings, not_checked=summary.not_checked())
+        return Description(
+            self.statistics(), summary.details(by_mode), warnings, not_checked=summary.not_checked()
+        )
+
+    def statistics(self) -> FitStatistics:
+        readings = 0 if self.request.source == "lifetimes" else len(self.data.readings)
+        return fit_statistics(
+            self._log_likelihood, self.theta.size, int(self.lifetimes.count.sum()), readings
+        )
 
     def evidence(self) -> Evidence | None:
         if not len(self.lifetimes) or not np.isfinite(self._log_likelihood):
@@ -220,7 +217,7 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         table = super().draws_table()
         for fit in self._each_mode():
             own = LikelihoodFit.draws_table(fit)
-            columns = [f"modes.{fit.leader.name}.{name}" for name in own.columns[1:]]
+            columns = [f"modes.{fit.system.leader.name}.{name}" for name in own.columns[1:]]
             table = Table(
                 table.columns + columns,
                 [row + more[1:] for row, more in zip(table.rows, own.rows, strict=True)],
@@ -250,7 +247,7 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
 
     @cached_property
     def _coarse_data_warnings(self) -> list[ResultWarning]:
-        return [] if self.interval.kind == "none" else coarse_data_warnings(self.leader)
+        return [] if self.interval.kind == "none" else coarse_data_warnings(self.system.leader)
 
     @cached_property
     def _scheme(self) -> list[Group]:
@@ -267,7 +264,7 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
     @cached_property
     def _bootstrap(self) -> Simulator:
         life = self.system.as_tested.life_at(self.lifetimes.cells.stress)
-        return Simulator.of(self._scheme, life, _MOST_SEEN_IN_REPLICATES)
+        return Simulator.of(self._scheme, life, MOST_SEEN_IN_REPLICATES)
 
     @cached_property
     def _summary(self) -> Summary:

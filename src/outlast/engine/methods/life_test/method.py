@@ -20,7 +20,7 @@ class LifeTest(LifeTestFit):
     def start(cls, data: Dataset, request: LifeTestRequest, context: Context) -> Self:
         model, lifetimes = request.model, lifetimes_of(data, request)
         if not (unknown := _unknown_without_failures(data, request, lifetimes)):
-            return super().start(data, request, context)
+            return cls(data, request, lifetimes, System.fitted(data.definition, model, lifetimes))
         validation.check_has_data(data, request, unknown, lifetimes)
         if unknown != ["intercept"] or model.population != "one" or model.modes:
             raise no_failures.how_to_pin(data.definition, request, lifetimes)

@@ -12,6 +12,7 @@ from outlast.engine.lifetimes.compound import MixedLife
 from outlast.engine.lifetimes.distributions import LocationScaleLife, ParametricLife, unbounded
 from outlast.engine.lifetimes.sample import FittedSample
 from outlast.engine.methods.life_test.estimation.limits import FAR, Spread, estimate
+from outlast.engine.methods.life_test.estimation.maximum import maximise
 from outlast.engine.methods.life_test.estimation.mixtures import MixedLikelihood
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.model import Regression
@@ -53,6 +54,14 @@ class ModeFit:
     theta: Floats
     factor: Floats
     rivals: tuple["ModeFit", ...] = ()
+
+    @staticmethod
+    def fitted(name: str | None, regression: Regression, lifetimes: Lifetimes) -> "ModeFit":
+        return ModeFit(name, regression, lifetimes, *maximise(regression, lifetimes))
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return dict(zip(self.regression.kinds, self.parameters(self.theta[None, :])[0].tolist(), strict=True))
 
     @property
     def is_mixed(self) -> bool:

@@ -14,6 +14,8 @@ from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.scheme import Group
 from outlast.engine.numerics.arrays import Flags, Floats, Integers
 
+MOST_SEEN_IN_REPLICATES = 500
+
 # Counting failures in bins a tenth of a standard deviation wide loses about 0.1% of the information.
 _FINE_CUTS = special.ndtr(np.linspace(-5, 5, 101))
 _SMALLEST_SHARE = 1e-300

@@ -19,7 +19,6 @@ from outlast.engine.inference import intervals
 from outlast.engine.inference.life import Life, Target
 from outlast.engine.lifetimes.compound import NearbyLife, SeriesLife
 from outlast.engine.lifetimes.distributions import ParametricLife
-from outlast.engine.methods.life_test.estimation.maximum import maximise
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.mode import UNNAMED, ModeFit, censored_but_for
 from outlast.engine.methods.life_test.model import Regression, model_of
@@ -139,6 +138,14 @@ class System:
         """The position of the mode that causes the most failures in use."""
         return int(self.shares_in_use.argmax())
 
+    @property
+    def leader(self) -> ModeFit:
+        return self.modes[self.leading]
+
+    @property
+    def counted_modes(self) -> list[ModeFit]:
+        return [self.modes[index] for index in self.counted]
+
     def shares_at(self, stress: Floats) -> Floats:
         """Counted modes × conditions."""
         life, ever = self.life_at(stress), np.full(len(stress), np.inf)
@@ -158,7 +165,7 @@ class System:
 
     def life_at(self, stress: Floats) -> ParametricLife:
         """By the estimate, with a row for each condition."""
-        lives = [self.modes[index].life_at(stress) for index in self.counted]
+        lives = [mode.life_at(stress) for mode in self.counted_modes]
         return SeriesLife(lives) if len(lives) > 1 else lives[0]
 
     def life(self, thetas: Floats, exposure: Exposure) -> ParametricLife:
@@ -217,7 +224,7 @@ class System:
         return [self.modes[index].reduced(thetas[:, self.columns[index]], exposure) for index in self.counted]
 
     def _life_of(self, reduced: Floats) -> ParametricLife:
-        modes = [self.modes[index] for index in self.counted]
+        modes = self.counted_modes
         if len(modes) == 1:
             return modes[0].life_of(reduced)
         parts = np.split(
@@ -230,7 +237,7 @@ def _best_fit(name: str | None, regressions: list[Regression], lifetimes: Lifeti
     fits, refusals = [], []
     for regression in regressions:
         try:
-            fits.append(ModeFit(name, regression, lifetimes, *maximise(regression, lifetimes)))
+            fits.append(ModeFit.fitted(name, regression, lifetimes))
         except Refusal as refusal:
             refusals.append(refusal)
     if not fits:

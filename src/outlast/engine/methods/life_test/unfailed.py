@@ -9,7 +9,6 @@ from outlast.engine.charts.common import places_of
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.inference.fit import Description
-from outlast.engine.inference.information_criteria import Evidence, fit_statistics
 from outlast.engine.inference.intervals import Bounds
 from outlast.engine.inference.life import Target
 from outlast.engine.lifetimes.distributions import unbounded
@@ -35,19 +34,20 @@ class UnfailedFit(LifeTestFit):
         return IntervalSummary(kind="exact")
 
     def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
-        return [no_failures.bounds_of(self.leader, target, confidence) for _, confidence in wanted]
+        return [no_failures.bounds_of(self.system.leader, target, confidence) for _, confidence in wanted]
 
     def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
-        return -np.array([self.leader.reduced(np.zeros((1, 1)), each)[0][0, 0] for each in exposures])
+        return -np.array([self.system.leader.reduced(np.zeros((1, 1)), each)[0][0, 0] for each in exposures])
 
     def parameter_table(self) -> dict[str, Parameter]:
-        theta = no_failures.least_theta(self.leader, (1 - self.request.confidence) / 2)
-        values = replace(self.leader, theta=theta).parameters(theta[None, :])[0]
-        table = {
-            name: Parameter(estimate=value, fixed=True)
-            for name, value in zip(self.parameter_kinds, values, strict=True)
+        theta = no_failures.least_theta(self.system.leader, (1 - self.request.confidence) / 2)
+        values = replace(self.system.leader, theta=theta).estimates
+        table = {name: Parameter(estimate=value, fixed=True) for name, value in values.items()}
+        return table | {
+            "intercept": Parameter(
+                estimate=None, lower=finite(unbounded(np.array([values["intercept"]]), 1e6)[0])
+            )
         }
-        return table | {"intercept": Parameter(estimate=None, lower=finite(unbounded(values[:1], 1e6)[0]))}
 
     def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
         return []
@@ -58,16 +58,15 @@ class UnfailedFit(LifeTestFit):
             f"None of the {count:,} specimens failed, so life has lower limits and no estimate. They rest wholly on "
             "the pinned values, which these data cannot check: see how far other plausible values move them."
         )
-        statistics = fit_statistics(
-            np.nan, 1, count, 0 if self.request.source == "lifetimes" else len(self.data.readings)
-        )
         warnings = [ResultWarning(code="no_failures", message=message)]
         return Description(
-            statistics, self._summary.details([]), warnings, not_checked=self._summary.not_checked()
+            self.statistics(), self._summary.details([]), warnings, not_checked=self._summary.not_checked()
         )
 
-    def evidence(self) -> Evidence | None:
-        return None
+    @property
+    def _log_likelihood(self) -> float:
+        """It has no maximum."""
+        return np.nan
 
     def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
         raise Refusal("invalid_truth", "A test without failures has no estimate to simulate from.", "truth")
@@ -75,6 +74,6 @@ class UnfailedFit(LifeTestFit):
     def charts(self) -> Charts:
         return {
             "reliability": partial(
-                no_failures.bound_chart, self.leader, places_of(self)[:6], self.request.confidence
+                no_failures.bound_chart, self.system.leader, places_of(self)[:6], self.request.confidence
             )
         }

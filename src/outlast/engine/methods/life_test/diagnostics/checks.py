@@ -15,12 +15,13 @@ from outlast.engine.methods.life_test.diagnostics.free_cells import CellFits, fi
 from outlast.engine.methods.life_test.diagnostics.patterns import pattern_of
 from outlast.engine.methods.life_test.diagnostics.replicates import tests_like
 from outlast.engine.methods.life_test.diagnostics.shape import ShapeCheck, check_shape
-from outlast.engine.methods.life_test.estimation.maximum import maximise, mixture_maxima
+from outlast.engine.methods.life_test.estimation.maximum import mixture_maxima
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.mode import ModeFit
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
+from outlast.engine.stress.acceleration import Predictor
 from outlast.engine.wording import condition_words, number
 
 _FEW_FAILURES = 10
@@ -103,8 +104,9 @@ class ModeChecks:
 
     def _of_relation(self) -> list[ResultWarning]:
         mode, regression, rows = self.mode, self.mode.regression, self.mode.lifetimes
-        values = mode.parameters(mode.theta[None, :])[0]
-        terms = {regression.predictor.terms[index - 1]: values[index] for index in regression.free if index}
+        terms = {
+            term: mode.estimates[name] for name in regression.unknown if (term := Predictor.term_of(name))
+        }
         warnings = coefficient_warnings(regression.predictor, terms)
         if terms and (informative := self.cells.informative) <= len(regression.free):
             note = " Cells with no failure do not count." if informative < len(rows.cells) else ""
@@ -156,7 +158,7 @@ class ModeChecks:
             return []
         regression = mode.regression.of_one_population()
         with suppress(Refusal):
-            single = ModeFit(mode.name, regression, mode.lifetimes, *maximise(regression, mode.lifetimes))
+            single = ModeFit.fitted(mode.name, regression, mode.lifetimes)
             more = mode.theta.size - single.theta.size
             if more and 2 * (gain := mode.log_likelihood - single.log_likelihood) < more * np.log(
                 max(mode.failures, 8)

@@ -43,7 +43,7 @@ def fit_free_cells(
     cells, unknown = len(stress), np.full(len(stress), np.nan)
     if cells <= _MOST_CELLS and residuals.count.sum() > cells:
         return _fit_each(distribution, residuals, cells, coefficients, free_scale)
-    informative = _informative(distribution, residuals, cells)
+    informative = _informative(residuals, _log_likelihoods(distribution, residuals, cells))
     most = min(int(residuals.count @ residuals.failed) // _FAILURES_IN_A_GROUP, _MOST_CELLS, cells - 1)
     if most <= max(coefficients, 1):
         reason = "The cells have too few failures to be fitted on their own, even in groups."
@@ -63,20 +63,16 @@ def _log_likelihoods(distribution: Distribution, residuals: Samples, cells: int)
     return np.asarray(sums[0])
 
 
-def _informative(distribution: Distribution, residuals: Samples, cells: int) -> int:
+def _informative(residuals: Samples, log_likelihoods: Floats) -> int:
     # A cell with no failure fits any long life. It tests the model only where a failure was to be expected.
-    return int(
-        ((residuals.sides(cells)[0] == 0) | (_log_likelihoods(distribution, residuals, cells) < -1)).sum()
-    )
+    return int(((residuals.sides(len(log_likelihoods))[0] == 0) | (log_likelihoods < -1)).sum())
 
 
 def _fit_each(
     distribution: Distribution, residuals: Samples, cells: int, coefficients: int, free_scale: bool
 ) -> CellFits:
-    modelled, informative = (
-        _log_likelihoods(distribution, residuals, cells),
-        _informative(distribution, residuals, cells),
-    )
+    modelled = _log_likelihoods(distribution, residuals, cells)
+    informative = _informative(residuals, modelled)
     if not np.isfinite(modelled).all():
         unknown, reason = np.full(cells, np.nan), "The model gives some lifetimes no chance at all."
         return CellFits(unknown, unknown, informative, *_neither(reason, cells, free_scale))

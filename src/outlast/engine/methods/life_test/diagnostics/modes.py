@@ -14,7 +14,7 @@ _ENOUGH_TO_LEAD = 5
 
 
 def mode_warnings(system: System, lifetimes: Lifetimes) -> list[ResultWarning]:
-    leader, share = system.modes[system.leading], system.shares_in_use[system.leading]
+    leader, share = system.leader, system.shares_in_use[system.leading]
     message = (
         "The failure modes are taken to be independent, which no data can check. `parameters` are those of "
         f"'{leader.name}', which causes {number(100 * share)}% of the failures in use. `details.modes` has each mode's."
@@ -41,7 +41,7 @@ def mode_warnings(system: System, lifetimes: Lifetimes) -> list[ResultWarning]:
 
 def _change_of_leader(system: System, lifetimes: Lifetimes) -> list[ResultWarning]:
     """A mode leads in a cell by its count of failures, or by the model where those are few."""
-    modes, cells = [system.modes[index] for index in system.counted], lifetimes.cells
+    modes, cells = system.counted_modes, lifetimes.cells
     if len(modes) < 2 or not len(lifetimes):
         return []
     names, failed = (

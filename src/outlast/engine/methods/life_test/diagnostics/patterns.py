@@ -3,7 +3,6 @@
 from contextlib import suppress
 
 from outlast.engine.methods.life_test.diagnostics.shape import ShapeCheck
-from outlast.engine.methods.life_test.estimation.maximum import maximise
 from outlast.engine.methods.life_test.mode import ModeFit
 from outlast.engine.methods.life_test.model import Regression, first_name
 from outlast.engine.methods.life_test.system import CHOICES
@@ -46,7 +45,7 @@ def pattern_of(mode: ModeFit, shape: ShapeCheck) -> str:
     if (
         limited
         and of_limited >= max(of_two, of_bend - _PER_PARAMETER)
-        and (share := _value(limited, "never_fail")) > _NOTABLE_SHARE
+        and (share := limited.estimates["never_fail"]) > _NOTABLE_SHARE
     ):
         return (
             f"They level off, as if {number(100 * share)}% of specimens never fail, so later lives mean nothing. "
@@ -60,7 +59,7 @@ def pattern_of(mode: ModeFit, shape: ShapeCheck) -> str:
             "They begin abruptly, as after a failure-free period, so early quantiles are too short. Count time "
             f"from the end of that period if you know it{choose}.{instead}"
         )
-    weak = f" of {number(100 * _value(two, 'weak_share'), 2)}%" if two else ""
+    weak = f" of {number(100 * two.estimates['weak_share'], 2)}%" if two else ""
     return (
         f"There are early failures, as of a weak subpopulation{weak}, so early quantiles may be far too long. "
         f'Try `"population": "two"`, or give those failures a `mode` of their own.{instead}'
@@ -76,9 +75,5 @@ def _with(mode: ModeFit, **change: str) -> ModeFit | None:
     update = {**change, "fixed": kept if "distribution" in change else model.fixed}
     regression = Regression(mode.regression.definition, model.model_copy(update=update))
     with suppress(Refusal):
-        return ModeFit(mode.name, regression, mode.lifetimes, *maximise(regression, mode.lifetimes))
+        return ModeFit.fitted(mode.name, regression, mode.lifetimes)
     return None
-
-
-def _value(mode: ModeFit, name: str) -> float:
-    return float(mode.parameters(mode.theta[None, :])[0, list(mode.regression.kinds).index(name)])

@@ -7,11 +7,11 @@ from outlast.engine.methods.life_test.estimation.limits import FAR
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.mode import ModeFit
 from outlast.engine.methods.life_test.scheme import recorded_scheme
-from outlast.engine.methods.life_test.simulation import Simulator
+from outlast.engine.methods.life_test.simulation import MOST_SEEN_IN_REPLICATES, Simulator
 from outlast.engine.numerics.arrays import stream
 from outlast.engine.schemas.warnings import ResultWarning
 
-_TESTS, _MOST_ROWS, _MOST_SEEN, _STREAM_PURPOSE = (20, 400), 200_000, 500, 3
+_TESTS, _MOST_ROWS, _STREAM_PURPOSE = (20, 400), 200_000, 3
 _TAIL = 0.025
 _MANY_ROWS = 30
 
@@ -19,7 +19,7 @@ _MANY_ROWS = 30
 def tests_like(mode: ModeFit) -> Samples:
     """In ln time. The seed is fixed, so that a check does not depend on the request's."""
     count = int(np.clip(_MOST_ROWS // len(mode.lifetimes), *_TESTS))
-    simulator = Simulator.of(recorded_scheme(mode.lifetimes), mode.sample.life, _MOST_SEEN)
+    simulator = Simulator.of(recorded_scheme(mode.lifetimes), mode.sample.life, MOST_SEEN_IN_REPLICATES)
     return simulator.samples([stream(0, index, _STREAM_PURPOSE) for index in range(count)])[0]
 
 
