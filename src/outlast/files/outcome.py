@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from outlast.engine.experiment.definition import Definition
+from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.schemas.base import Output
 from outlast.engine.schemas.records import FileNotes
@@ -102,6 +103,10 @@ class Rows:
     """One column for each of `Definition.stress_names`."""
     status: Integers
     """In the codes of `READING_STATUS` or `LIFETIME_STATUS`."""
+    schedule: list[str | None] = field(default_factory=list)
+    """The name of each entry's schedule, whose `stress` then means nothing. Empty if no entry has one."""
+    new_schedules: dict[str, Schedule] = field(default_factory=dict)
+    """The schedules that were made from a file's changing stress, to be stored with its rows."""
     row: Integers = field(default_factory=lambda: np.empty(0, np.int64))
     """The row of the file, from 1. JSON has no `row` and no `read_as`."""
     read_as: ReadAs | None = None

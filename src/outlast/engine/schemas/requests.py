@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from outlast.engine.experiment.definition import Failure
+from outlast.engine.experiment.schedules import ScheduleSteps
 from outlast.engine.schemas.base import (
     USUAL_DEFAULT,
     Condition,
@@ -31,6 +32,15 @@ class ProfileStep(Input):
     """The fraction of time spent at it. Shares add up to 1; leave them all out for equal shares."""
 
 
+class Mission(Input):
+    """A schedule that is given in a question, and not stored."""
+
+    name: Name
+    """What the answer calls it."""
+    steps: ScheduleSteps
+    """Its steps, in order."""
+
+
 Profile = Annotated[list[ProfileStep], Field(min_length=1, max_length=100_000)]
 Quantiles = Annotated[list[Probability], Field(max_length=200)]
 Times = Annotated[list[NonNegative], Field(max_length=200)]
@@ -44,6 +54,8 @@ class Question(Input):
     """The conditions at which to estimate life. The default is the use condition."""
     profiles: list[Profile] = Field(default_factory=list, max_length=20)
     """Mixes of conditions at which to estimate life, by cumulative exposure."""
+    schedules: list[Name | Mission] = Field(default_factory=list, max_length=20)
+    """Stress over time, in order, under which to estimate life: the experiment's schedules by name, or others."""
     quantiles: Annotated[Quantiles, USUAL_DEFAULT] = [0.01, 0.05, 0.1, 0.5]
     """The fractions failed whose times are wanted, by default 0.01, 0.05 (B5 life), 0.1 and 0.5."""
     times: Times = Field(default_factory=list)
@@ -163,6 +175,8 @@ class FieldReading(Input):
     """What was read."""
     stress: Condition | None = None
     """The condition at which it has aged. The default is the request's `stress`."""
+    schedule: Name | None = None
+    """The experiment's schedule on which it has aged, in place of `stress`."""
     status: Literal["exact", "above", "below"] = "exact"
     """Whether the true reading is this value, or only known to be above or below it."""
     specimen: Name | None = None
@@ -180,8 +194,12 @@ class RemainingLifeRequest(Input):
     """The readings of a new specimen."""
     stress: Condition | None = None
     """The condition at which a new specimen has aged. The default is the use condition."""
+    schedule: Name | Mission | None = None
+    """The schedule on which a new specimen has aged since time 0, in place of `stress`."""
     condition: Condition | None = None
-    """The condition from the last reading on. The default is the one at which it has aged so far."""
+    """The condition from the last reading on. By default its condition or its schedule goes on."""
+    future_schedule: Name | Mission | None = None
+    """In place of `condition`: a schedule whose time 0 is the last reading."""
     quantiles: Quantiles = [0.05, 0.5, 0.95]
     """The probabilities whose remaining lives are wanted."""
     times: Times = Field(default_factory=list)
@@ -195,4 +213,8 @@ class RemainingLifeRequest(Input):
     def _names_a_specimen(self) -> Self:
         if self.specimen is None and self.measurements is None:
             raise ValueError("give `specimen`, or the `measurements` of a new one")
+        if self.stress is not None and self.schedule is not None:
+            raise ValueError("give `stress` or `schedule`, not both")
+        if self.condition is not None and self.future_schedule is not None:
+            raise ValueError("give `condition` or `future_schedule`, not both")
         return self
