@@ -36,6 +36,14 @@ def reading(specimen="A", time=0, value=1, **fields):
     return {"specimen": specimen, "time": time, "value": value, "stress": HOT, **fields}
 
 
+def steps(*given):
+    """A schedule from each step's start, temperature and perhaps ramp, at the humidity of `HOT`."""
+    return [
+        {"start": start, "stress": {**HOT, "temperature": temperature}, "ramp": any(ramp)}
+        for start, temperature, *ramp in given
+    ]
+
+
 def submit(client, experiment, request=QUICK):
     return ok(client.post(f"{experiment}/analyses", json=request), 202)
 

@@ -32,6 +32,8 @@ class Settings(BaseSettings):
     max_readings: PositiveInt = Limits.readings
     max_specimens: PositiveInt = Limits.specimens
     max_stresses: PositiveInt = 8
+    max_schedules: PositiveInt = 1000
+    max_schedule_steps: PositiveInt = 1_000_000
     max_replicates: PositiveInt = Limits.replicates
     max_study_fits: PositiveInt = Limits.fits_per_study
     max_queued_jobs: PositiveInt = 1000

@@ -37,6 +37,7 @@ def read_measurements(text: str, definition: Definition, max_rows: int) -> Readi
         status=np.array([READING_STATUS[status] for status in columns["status"]], dtype=np.int64),
         replicate=np.array(columns["replicate"], dtype=np.int64),
         batch=columns["batch"],
+        schedule=columns["schedule"] if any(columns["schedule"]) else [],
     )
 
 
@@ -50,6 +51,7 @@ def read_lifetimes(text: str, definition: Definition, max_rows: int) -> Lifetime
         status=np.array([LIFETIME_STATUS[status] for status in columns["status"]], dtype=np.int64),
         count=np.array(columns["count"], dtype=np.int64),
         mode=columns["mode"],
+        schedule=columns["schedule"] if any(columns["schedule"]) else [],
         entry=np.array([entry or 0.0 for entry in columns["entry"]], dtype=np.float64),
     )
 
@@ -60,21 +62,23 @@ def _columns(
     columns: dict[str, list[Any]] = defaultdict(list)
     conditions: dict[tuple[tuple[str, float], ...], list[float]] = {}
     problems: list[Problem] = []
+    unused = [0.0] * len(definition.stresses)
     for index, given in enumerate(_rows(text, kind)):
         if index == max_rows:
             detail = f"The limit is {max_rows:,} {kind} in an experiment."
             raise Problem(422, "limit_exceeded", detail, field=kind)
         try:
             row = model.model_validate(given)
-            if (condition := tuple(row.stress.items())) not in conditions:
+            if (condition := tuple(row.stress.items())) not in conditions and not row.schedule:
                 conditions[condition] = definition.levels(row.stress, f"{kind}.{index}.stress").tolist()
         except ValidationError as error:
             problems.append(invalid(error.errors(), given, f"{kind}.{index}"))
         except Refusal as refusal:
             problems.append(as_problem(refusal))
         else:
+            levels = unused if row.schedule else conditions[condition]
             for name, value in vars(row).items():
-                columns[name].append(conditions[condition] if name == "stress" else value)
+                columns[name].append(levels if name == "stress" else value)
         if len(problems) == MAX_FAULTS:
             break
     if problems:

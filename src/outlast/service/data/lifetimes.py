@@ -1,18 +1,25 @@
 """Lifetimes in the store, and how an upload differs from them."""
 
-import json
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-import numpy as np
 from sqlalchemy import ColumnElement, Connection, func, select
 
 from outlast.engine.experiment.data import LIFETIME_STATUS, LIFETIME_STATUS_NAMES, Lifetimes
+from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.numerics.arrays import finite
 from outlast.files.outcome import LifetimeRows
-from outlast.service.data.uploads import Difference, fault_at, in_parts, repeated_rows
+from outlast.service.data.uploads import (
+    Difference,
+    fault_at,
+    in_parts,
+    repeated_rows,
+    schedule_column,
+    stress_levels,
+    stress_text,
+)
 from outlast.service.experiments.revisions import Snapshot
 from outlast.service.store.tables import lifetimes
 from outlast.service.web.problems import MAX_FAULTS, Problem
@@ -27,6 +34,7 @@ class Row(NamedTuple):
     stress: str
     mode: str | None = None
     entry: float | None = None
+    schedule: str | None = None
 
     @property
     def bare(self) -> "Row":
@@ -37,22 +45,25 @@ class Row(NamedTuple):
         end = "" if self.time_upper is None else f" to {self.time_upper:.15g}"
         more = f", mode '{self.mode}'" if self.mode else ""
         more += f", entry {self.entry:.15g}" if self.entry else ""
-        return f"{self.status} at {self.time:.15g}{end} (count {self.count}, stress {self.stress}{more})"
+        aged = f"schedule '{self.schedule}'" if self.schedule else f"stress {self.stress}"
+        return f"{self.status} at {self.time:.15g}{end} (count {self.count}, {aged}{more})"
 
 
-def load_lifetimes(connection: Connection, snapshot: Snapshot) -> Lifetimes:
+def load_lifetimes(
+    connection: Connection, snapshot: Snapshot, schedules: Mapping[str, Schedule]
+) -> Lifetimes:
     named, unnamed = _split(row for _, row in _stored(connection, snapshot))
     rows, names = [*named.values(), *unnamed.elements()], snapshot.document.stress_names
-    levels = {text: [json.loads(text)[name] for name in names] for text in {row.stress for row in rows}}
     return Lifetimes.from_rows(
         [row.time for row in rows],
-        np.array([levels[row.stress] for row in rows]).reshape(len(rows), len(names)),
+        stress_levels(names, [row.stress for row in rows]),
         [LIFETIME_STATUS[row.status] for row in rows],
         [row.time_upper or math.inf for row in rows],
         [row.count for row in rows],
         [row.specimen for row in rows],
         [row.mode for row in rows],
         [row.entry or 0.0 for row in rows],
+        [schedules[row.schedule] if row.schedule else None for row in rows],
     )
 
 
@@ -98,16 +109,13 @@ def compare(
     )
 
 
-def _within(snapshot: Snapshot) -> ColumnElement[bool]:
-    in_range = lifetimes.c.revision.between(snapshot.lifetimes_since, snapshot.revision)
-    return (lifetimes.c.experiment_id == snapshot.experiment_id) & in_range
-
-
 def _stored(
     connection: Connection, snapshot: Snapshot, *conditions: ColumnElement[bool]
 ) -> list[tuple[int, Row]]:
     """Rows with the revision that added each, oldest first."""
-    wanted = select(lifetimes.c.revision, *lifetimes.c[Row._fields]).where(_within(snapshot), *conditions)
+    wanted = select(lifetimes.c.revision, *lifetimes.c[Row._fields]).where(
+        snapshot.has_lifetimes, *conditions
+    )
     return sorted(((row[0], Row(*row[1:])) for row in connection.execute(wanted)), key=lambda pair: pair[0])
 
 
@@ -128,6 +136,7 @@ def _bare(rows: Counter[Row]) -> Counter[Row]:
 
 
 def _rows_of(upload: LifetimeRows, stress_names: list[str]) -> list[Row]:
+    schedules = schedule_column(upload)
     return [
         Row(
             specimen=upload.specimen[index],
@@ -135,9 +144,10 @@ def _rows_of(upload: LifetimeRows, stress_names: list[str]) -> list[Row]:
             time_upper=finite(upload.time_upper[index]),
             status=LIFETIME_STATUS_NAMES[upload.status[index]],
             count=int(upload.count[index]),
-            stress=json.dumps(dict(zip(stress_names, levels, strict=True))),
+            stress=stress_text(stress_names, levels, schedules[index]),
             mode=upload.mode[index],
             entry=float(upload.entry[index]) or None,
+            schedule=schedules[index],
         )
         for index, levels in enumerate((upload.stress + 0.0).tolist())
     ]
@@ -168,7 +178,9 @@ def _refuse_repeat(
     for revision, row in stored:
         if row.specimen is None:
             by_revision[revision][row.bare] += 1
-    sized = select(lifetimes.c.revision, func.count()).where(_within(latest), lifetimes.c.specimen.is_(None))
+    sized = select(lifetimes.c.revision, func.count()).where(
+        latest.has_lifetimes, lifetimes.c.specimen.is_(None)
+    )
     sizes = dict(connection.execute(sized.group_by(lifetimes.c.revision)).all())
     contained = [
         revision

@@ -1,5 +1,6 @@
 """Uploading data."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -7,17 +8,19 @@ from sqlalchemy import Connection, insert
 
 from outlast import files
 from outlast.engine.experiment.definition import Definition
-from outlast.engine.experiment.unit_checks import check_units, unit_warnings
-from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.warnings import ResultWarning
+from outlast.engine.experiment.schedules import Schedule
 from outlast.files import FileOptions, Kind
 from outlast.files.outcome import LifetimeRows, ReadingRows, Rows
 from outlast.service.context import Service
 from outlast.service.data import json_rows, lifetimes, readings
+from outlast.service.data.scheduled import brought_schedules, followed_schedules
 from outlast.service.data.schemas import AppendQuery, UploadQuery, UploadReply
-from outlast.service.data.uploads import Difference, in_parts
+from outlast.service.data.uploads import Difference, in_parts, level_warnings
+from outlast.service.experiments.checks import check_limit, check_same_units
 from outlast.service.experiments.revisions import Snapshot, add_revision, lock_latest, read_snapshot
 from outlast.service.experiments.schemas import Counts, Document
+from outlast.service.schedules.changes import changes_in_words, check_changes
+from outlast.service.schedules.stored import store_schedules
 from outlast.service.settings import Settings
 from outlast.service.store import tables
 from outlast.service.web.idempotency import Receipt, keep
@@ -52,13 +55,14 @@ def upload_data(
     with database.write() as connection:
         latest = lock_latest(connection, experiment_id)
         if latest.revision != seen.revision:
-            _check_same_units(seen.document, latest.document)
+            check_same_units(seen.document, latest.document)
             difference = _compare(connection, latest, upload, whole, on_conflict, settings)
         if not difference.is_empty:
             latest = _following(latest, difference.counts, kind, whole)
             add_revision(
                 connection, latest, kind, _summary(difference, kind), query.reason, author, upload.notes
             )
+            store_schedules(connection, latest, difference.schedules)
             place = {"experiment_id": experiment_id, "revision": latest.revision}
             for part in in_parts(difference.rows):
                 connection.execute(insert(_TABLES[kind]), [row | place for row in part])
@@ -66,12 +70,19 @@ def upload_data(
 
 
 def check_upload(
-    service: Service, definition: Definition, kind: Kind, content: bytes, options: FileOptions
+    service: Service,
+    definition: Definition,
+    kind: Kind,
+    content: bytes,
+    options: FileOptions,
+    schedules: Mapping[str, Schedule] | None = None,
 ) -> None:
-    """Refuse what a new experiment with this definition would refuse, before one is made."""
+    """Refuse what a new experiment with this definition and these schedules would, before one is made."""
     upload = _read(kind, content, definition, options, service.settings)
     moment = tables.now()
-    empty = Snapshot("", 0, Document(**{**dict(definition), "name": "new"}), Counts(), 1, 1, moment, moment)
+    document = Document(name="new", **{name: getattr(definition, name) for name in Definition.model_fields})
+    empty = Snapshot("", 0, document, Counts(), 1, 1, moment, moment)
+    upload = replace(upload, new_schedules={**(schedules or {}), **upload.new_schedules})
     with service.database.read() as connection:
         _compare(connection, empty, upload, True, "replace", service.settings)
 
@@ -84,12 +95,22 @@ def _compare(
     on_conflict: str,
     settings: Settings,
 ) -> Difference:
+    brought = brought_schedules(connection, latest, upload, on_conflict == "replace")
+    check_changes(connection, latest, brought, settings)
+    followed = followed_schedules(connection, latest, upload, brought)
+    levels = upload.stress
+    if followed:
+        is_constant = np.array([name is None for name in upload.schedule])
+        levels = np.vstack((levels[is_constant], *(each.stress for each in followed)))
+        # As the store gives them back, so that they compare equal.
+        upload = replace(upload, stress=np.where(is_constant[:, None], upload.stress, 0.0))
     if isinstance(upload, ReadingRows):
         difference = readings.compare(connection, latest, upload, whole, on_conflict == "replace")
     else:
         difference = lifetimes.compare(connection, latest, upload, whole, on_conflict)
     _check_limits(difference.counts, latest.counts, settings, upload.kind)
-    return difference
+    warnings = level_warnings(latest.document, levels) + difference.warnings
+    return replace(difference, schedules=brought, warnings=warnings)
 
 
 def _read(
@@ -108,12 +129,6 @@ def _read(
     return read(text, definition, most)
 
 
-def _check_same_units(read_in: Definition, latest: Definition) -> None:
-    if (read_in.stresses, read_in.time_unit) != (latest.stresses, latest.time_unit):
-        detail = "The experiment's stresses or time unit changed during this upload. Send it again."
-        raise Problem(409, "revision_changed", detail)
-
-
 def _reply(snapshot: Snapshot, upload: Rows, difference: Difference, dry_run: bool) -> UploadReply:
     return UploadReply(
         revision=snapshot.revision,
@@ -123,32 +138,15 @@ def _reply(snapshot: Snapshot, upload: Rows, difference: Difference, dry_run: bo
         removed=difference.removed,
         counts=difference.counts,
         dry_run=dry_run,
-        warnings=upload.warnings + _unit_warnings(snapshot.document, upload) + difference.warnings,
+        warnings=upload.warnings + difference.warnings,
         read_as=upload.read_as,
+        schedules=list(difference.schedules),
     )
-
-
-def _unit_warnings(definition: Definition, upload: Rows) -> list[ResultWarning]:
-    """What an analysis will say of these stress levels, while the person who knows them is here."""
-    if not upload.stress.size:
-        return []
-    extremes = np.array([upload.stress.min(axis=0), upload.stress.max(axis=0)])
-    try:
-        check_units(definition, extremes, definition.use_levels[None, :])
-    except Refusal as refusal:
-        return [ResultWarning(code="suspicious_unit", message=refusal.detail)]
-    return unit_warnings(definition, extremes)
 
 
 def _check_limits(counts: Counts, before: Counts, settings: Settings, kind: Kind) -> None:
     for name, limited in (("readings", "readings"), ("specimens", "specimens"), ("lifetimes", "specimens")):
-        count, limit = getattr(counts, name), getattr(settings, f"max_{limited}")
-        if count > max(limit, getattr(before, name)):
-            detail = (
-                f"The experiment would have {count:,} {limited}, and the limit is {limit:,} "
-                f"(OUTLAST_MAX_{limited.upper()})."
-            )
-            raise Problem(422, "limit_exceeded", detail, field=kind)
+        check_limit(settings, limited, getattr(counts, name), getattr(before, name), kind)
 
 
 def _following(latest: Snapshot, counts: Counts, kind: Kind, whole: bool) -> Snapshot:
@@ -160,6 +158,5 @@ def _following(latest: Snapshot, counts: Counts, kind: Kind, whole: bool) -> Sna
 
 def _summary(difference: Difference, kind: Kind) -> str:
     changes = {"added": difference.added, "replaced": difference.replaced, "removed": difference.removed}
-    return (
-        f"{kind.capitalize()}: {', '.join(f'{count:,} {verb}' for verb, count in changes.items() if count)}."
-    )
+    rows = ", ".join(f"{count:,} {verb}" for verb, count in changes.items() if count)
+    return f"{kind.capitalize()}: {rows or 'unchanged'}. {changes_in_words(difference.schedules)}".strip()

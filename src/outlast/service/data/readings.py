@@ -1,7 +1,6 @@
 """Readings in the store, and how an upload differs from them."""
 
-import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -11,9 +10,18 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection, select
 
 from outlast.engine.experiment.data import READING_STATUS_NAMES, Readings, stress_changes
+from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.numerics.arrays import Flags, Floats, Integers
 from outlast.files.outcome import ReadingRows
-from outlast.service.data.uploads import Difference, fault_at, in_parts, repeated_rows
+from outlast.service.data.uploads import (
+    Difference,
+    fault_at,
+    in_parts,
+    repeated_rows,
+    schedule_column,
+    stress_levels,
+    stress_text,
+)
 from outlast.service.experiments.revisions import Snapshot
 from outlast.service.store.tables import readings
 from outlast.service.web.problems import MAX_FAULTS, Problem
@@ -28,12 +36,13 @@ class PackedReadings:
 
     specimens: list[str]
     stress: Floats
+    schedules: list[str | None]
     batches: list[str | None]
     owner: Integers
     packed: NDArray[Any]
 
 
-def load_readings(connection: Connection, snapshot: Snapshot) -> Readings:
+def load_readings(connection: Connection, snapshot: Snapshot, schedules: Mapping[str, Schedule]) -> Readings:
     stored = _stored(connection, snapshot, None)
     order, is_repeat = _sorted(stored.owner, stored.packed)
     rows = order[~np.roll(is_repeat, -1)]
@@ -47,7 +56,7 @@ def load_readings(connection: Connection, snapshot: Snapshot) -> Readings:
         value=packed["value"].astype(np.float64),
         status=packed["status"].astype(np.int64),
         replicate=packed["replicate"].astype(np.int64),
-    )
+    ).on_schedules([schedules[name] if name else None for name in stored.schedules])
 
 
 def arrange(upload: ReadingRows, stress_names: list[str]) -> tuple[PackedReadings, Integers]:
@@ -59,7 +68,10 @@ def arrange(upload: ReadingRows, stress_names: list[str]) -> tuple[PackedReading
     # Adding zero turns −0 into 0, so that equal numbers have equal bytes.
     packed["time"], packed["value"] = upload.time + 0.0, upload.value + 0.0
     packed["replicate"], packed["status"] = upload.replicate, upload.status
-    stress = upload.stress[np.unique(owner, return_index=True)[1]] + 0.0
+    first, followed = np.unique(owner, return_index=True)[1], schedule_column(upload)
+    stress, schedules = upload.stress[first] + 0.0, [followed[row] for row in first]
+    if upload.schedule:
+        _check_schedules(upload, np.arange(len(upload)), [schedules[index] for index in owner])
     _check_stress(upload, np.arange(len(upload)), stress[owner], stress_names)
     batches: list[str | None] = [None] * len(specimens)
     for index, batch in enumerate(upload.batch):
@@ -74,7 +86,7 @@ def arrange(upload: ReadingRows, stress_names: list[str]) -> tuple[PackedReading
             faults.append(fault_at(upload, index, "value", message))
         raise Problem.of(422, "duplicate_reading", faults, clashes.size)
     kept = order[~is_repeat]
-    return PackedReadings(specimens, stress, batches, owner[kept], packed[kept]), kept
+    return PackedReadings(specimens, stress, schedules, batches, owner[kept], packed[kept]), kept
 
 
 _TIP = "If both are right, give each its own `replicate`."
@@ -90,11 +102,15 @@ def compare(
     position = {name: index for index, name in enumerate(new.specimens)}
     known = np.array([position[name] for name in old.specimens], dtype=np.int64)
     if whole:
-        same_batch = [new.batches[index] == batch for index, batch in zip(known, old.batches, strict=True)]
-        is_moved = (new.stress[known] != old.stress).any(axis=1) | ~np.array(same_batch, dtype=np.bool_)
+        same_labels = [
+            (new.batches[index], new.schedules[index]) == (batch, schedule)
+            for index, batch, schedule in zip(known, old.batches, old.schedules, strict=True)
+        ]
+        is_moved = (new.stress[known] != old.stress).any(axis=1) | ~np.array(same_labels, dtype=np.bool_)
     else:
         is_moved = np.zeros(len(known), dtype=np.bool_)
         first = source[np.searchsorted(new.owner, known)]
+        _check_schedules(upload, first, old.schedules)
         _check_stress(upload, first, old.stress, stress_names)
         new.stress[known] = old.stress
         for index, row, batch in zip(known, first, old.batches, strict=True):
@@ -135,27 +151,20 @@ def compare(
 
 def _stored(connection: Connection, snapshot: Snapshot, specimens: Sequence[str] | None) -> PackedReadings:
     """The readings of these specimens, or of all, with a later one after any that it replaces."""
-    wanted = select(
-        readings.c.specimen, readings.c.revision, readings.c.stress, readings.c.batch, readings.c.packed
-    ).where(
-        readings.c.experiment_id == snapshot.experiment_id,
-        readings.c.revision.between(snapshot.readings_since, snapshot.revision),
-    )
+    columns = readings.c["specimen", "revision", "stress", "schedule", "batch", "packed"]
+    wanted = select(*columns).where(snapshot.has_readings)
     parts = [wanted]
     if specimens is not None:
         parts = [wanted.where(readings.c.specimen.in_(each)) for each in in_parts(specimens)]
     # Sorted here, because a database orders text by its own locale.
     rows = sorted(tuple(row) for part in parts for row in connection.execute(part))
-    facts = {specimen: (stress, batch) for specimen, _, stress, batch, _ in rows}
+    facts = {specimen: (stress, schedule, batch) for specimen, _, stress, schedule, batch, _ in rows}
     position = {name: index for index, name in enumerate(facts)}
-    names = snapshot.document.stress_names
-    levels = {
-        text: [json.loads(text)[name] for name in names] for text in {text for text, _ in facts.values()}
-    }
     return PackedReadings(
         specimens=list(facts),
-        stress=np.array([levels[text] for text, _ in facts.values()]).reshape(len(facts), len(names)),
-        batches=[batch for _, batch in facts.values()],
+        stress=stress_levels(snapshot.document.stress_names, [text for text, _, _ in facts.values()]),
+        schedules=[schedule for _, schedule, _ in facts.values()],
+        batches=[batch for _, _, batch in facts.values()],
         owner=np.repeat(
             np.array([position[row[0]] for row in rows], dtype=np.int64),
             [len(row[-1]) // PACKED.itemsize for row in rows],
@@ -189,7 +198,8 @@ def _table_rows(series: PackedReadings, keep: Flags, stress_names: list[str]) ->
     return [
         {
             "specimen": series.specimens[index],
-            "stress": json.dumps(dict(zip(stress_names, series.stress[index].tolist(), strict=True))),
+            "stress": stress_text(stress_names, series.stress[index].tolist(), series.schedules[index]),
+            "schedule": series.schedules[index],
             "batch": series.batches[index],
             "packed": packed[start:end].tobytes(),
         }
@@ -207,9 +217,32 @@ def _check_stress(upload: ReadingRows, indexes: Integers, usual: Floats, names: 
             f"stress.{names[column]}",
             f"Specimen '{upload.specimen[indexes[row]]}' has {names[column]} "
             f"{upload.stress[indexes[row], column]:.12g} here and {usual[row, column]:.12g} before. "
-            "A specimen stays at one condition: give each its own name, or PUT all readings anew.",
+            "A specimen stays at one condition, unless it follows a `schedule`: give each its own name, or "
+            "PUT all readings anew.",
         )
         for row, column in changes[:MAX_FAULTS]
+    ]
+    if faults:
+        raise Problem.of(422, "stress_changes", faults, len(changes))
+
+
+def _check_schedules(upload: ReadingRows, indexes: Integers, usual: Sequence[str | None]) -> None:
+    def words(schedule: str | None) -> str:
+        return f"on the schedule '{schedule}'" if schedule else "at constant stress"
+
+    followed = schedule_column(upload)
+    changes = [
+        (row, name) for row, name in zip(indexes.tolist(), usual, strict=True) if followed[row] != name
+    ]
+    faults = [
+        fault_at(
+            upload,
+            row,
+            "schedule",
+            f"Specimen '{upload.specimen[row]}' is {words(followed[row])} here and {words(name)} before. "
+            "A specimen has one schedule from time 0: give each its own name, or PUT all readings anew.",
+        )
+        for row, name in changes[:MAX_FAULTS]
     ]
     if faults:
         raise Problem.of(422, "stress_changes", faults, len(changes))

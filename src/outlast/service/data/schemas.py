@@ -1,9 +1,9 @@
 """Readings and lifetimes, as clients send and read them."""
 
 import math
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from outlast.engine.experiment.data import LIFETIME_STATUS, enters_too_late
 from outlast.engine.schemas.base import (
@@ -23,6 +23,15 @@ from outlast.service.experiments.schemas import Counts, RevisionQuery
 from outlast.service.web.paging import Page
 
 
+def _in_place_of_stress(schedule: str | None, info: ValidationInfo) -> str | None:
+    if schedule and info.data.get("stress"):
+        raise ValueError("give `stress` or `schedule`, not both")
+    return schedule
+
+
+_ScheduleName = Annotated[Name | None, AfterValidator(_in_place_of_stress)]
+
+
 class Measurement(Input):
     """One reading of one specimen."""
 
@@ -40,6 +49,8 @@ class Measurement(Input):
     """The group, such as a chamber, that the specimen aged in."""
     status: Literal["exact", "above", "below"] = "exact"
     """Whether the true reading is this value, or only known to be above or below it."""
+    schedule: _ScheduleName = None
+    """In place of `stress`: the experiment's schedule that the specimen follows, in all of its readings."""
 
 
 class Lifetime(Input):
@@ -61,6 +72,8 @@ class Lifetime(Input):
     """How it failed. Not for the status `censored`."""
     entry: NonNegative | None = None
     """The age from which it was observed, if one that had failed sooner would have gone unrecorded."""
+    schedule: _ScheduleName = None
+    """In place of `stress`: the experiment's schedule that it followed."""
 
     @model_validator(mode="after")
     def _has_an_end_if_interval(self) -> Self:
@@ -123,6 +136,8 @@ class UploadReply(Output):
     """Reasons to look at the data again."""
     read_as: ReadAs | None
     """How a file was read; `null` for JSON."""
+    schedules: list[str] = Field(default_factory=list)
+    """The names of the schedules that were made, continued or replaced from the file's changing stress."""
 
 
 class UploadQuery(FileOptions):

@@ -29,14 +29,36 @@ def check_definition(definition: Definition, settings: Settings) -> None:
     definition.levels(definition.use_condition, "use_condition")
 
 
-def check_keeps_meaning(old: Definition, new: Definition, counts: Counts, reinterpret: bool) -> None:
+def check_limit(settings: Settings, limited: str, count: int, before: int, field: str) -> None:
+    """Against the setting `max_<limited>`. An experiment that is over a lowered limit may still shrink."""
+    if count > max(limit := getattr(settings, f"max_{limited}"), before):
+        detail = (
+            f"The experiment would have {count:,} {limited.replace('_', ' ')}, and the limit is {limit:,} "
+            f"(OUTLAST_MAX_{limited.upper()})."
+        )
+        raise Problem(422, "limit_exceeded", detail, field=field)
+
+
+def check_same_units(read_in: Definition, latest: Definition) -> None:
+    if (read_in.stresses, read_in.time_unit) != (latest.stresses, latest.time_unit):
+        detail = "The experiment's stresses or time unit changed during this upload. Send it again."
+        raise Problem(409, "revision_changed", detail)
+
+
+def check_keeps_meaning(
+    old: Definition, new: Definition, counts: Counts, keeps_schedules: bool, reinterpret: bool
+) -> None:
     """Refuse a change after which stored numbers would mean something else."""
-    if not counts.readings and not counts.lifetimes:
+    has_data = counts.readings or counts.lifetimes
+    if not has_data and not keeps_schedules:
         return
     if old.stress_names != new.stress_names:
         detail = (
             f"The stored data have levels of {old.stress_names}. To change the stresses, first PUT an "
             "empty list of data, and upload them again afterwards."
+            if has_data
+            else f"The stored schedules have levels of {old.stress_names}. To change the stresses, give "
+            "`schedules` anew in the same request, or remove them first."
         )
         raise Problem(409, "definition_in_use", detail, field="stresses")
     units = {f"stresses.{name}": (unit, new.stresses[name]) for name, unit in old.stresses.items()}

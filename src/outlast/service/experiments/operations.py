@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from pydantic import ValidationError
-from sqlalchemy import insert, select
+from sqlalchemy import Connection, insert, select
 from sqlalchemy.exc import IntegrityError
 
 from outlast.engine.schemas.records import FileNotes
@@ -23,6 +23,15 @@ from outlast.service.experiments.revisions import (
     read_snapshot,
 )
 from outlast.service.ids import new_id
+from outlast.service.schedules.changes import changes_in_words, check_changes, differing, schedules_of
+from outlast.service.schedules.downloads import schedules_json, with_member
+from outlast.service.schedules.stored import (
+    ScheduleChanges,
+    ever_scheduled,
+    load_schedules,
+    store_schedules,
+    stored_schedules,
+)
 from outlast.service.store.tables import experiments, now, revisions
 from outlast.service.web.idempotency import Receipt, keep
 from outlast.service.web.paging import PageQuery, read_page
@@ -34,20 +43,29 @@ def create_experiment(
     service: Service, fields: schemas.NewExperiment, author: str | None, receipt: Receipt | None = None
 ) -> schemas.Experiment:
     check_definition(fields, service.settings)
-    moment = now()
-    first = Snapshot(
-        new_id("exp"), 1, schemas.Document(**dict(fields)), schemas.Counts(), 1, 1, moment, moment
-    )
+    moment, schedules = now(), schedules_of(fields, fields.schedules)
+    document = schemas.Document(**{name: value for name, value in fields if name != "schedules"})
+    first = Snapshot(new_id("exp"), 1, document, schemas.Counts(), 1, 1, moment, moment)
     with _unique_external_id(service, fields.external_id), service.database.write() as connection:
+        check_changes(connection, first, schedules, service.settings)
         row = {"id": first.experiment_id, "archived": False, "revision": 1, "versions": 0}
         connection.execute(insert(experiments), {**row, "created_at": moment})
         add_revision(connection, first, "created", "Created the experiment.", None, author)
+        store_schedules(connection, first, schedules)
         return keep(connection, receipt, first.as_experiment())
 
 
 def get_experiment(service: Service, experiment_id: str, revision: int | None = None) -> schemas.Experiment:
+    """Without its schedules, which may be long: `experiment_json` adds them."""
     with service.database.read() as connection:
         return read_snapshot(connection, experiment_id, revision).as_experiment()
+
+
+def experiment_json(service: Service, experiment: schemas.Experiment) -> bytes:
+    """With the schedules of its revision."""
+    with service.database.read() as connection:
+        schedules = load_schedules(connection, read_snapshot(connection, experiment.id, experiment.revision))
+    return with_member(experiment, "schedules", schedules_json(schedules, experiment))
 
 
 def list_experiments(service: Service, query: schemas.ExperimentsQuery) -> schemas.ExperimentPage:
@@ -57,9 +75,10 @@ def list_experiments(service: Service, query: schemas.ExperimentsQuery) -> schem
         wanted = experiments.c.external_id == query.external_id
     with service.database.read() as connection:
         rows, cursor = read_page(connection, SNAPSHOTS.where(IS_LATEST, wanted), experiments.c.number, query)
-    return schemas.ExperimentPage(
-        items=[Snapshot.of(row).as_experiment() for row in rows], next_cursor=cursor
-    )
+        scheduled = ever_scheduled(connection, [row["experiment_id"] for row in rows])
+    found = (Snapshot.of(row).as_experiment() for row in rows)
+    items = [each if each.id in scheduled else each.model_copy(update={"schedules": {}}) for each in found]
+    return schemas.ExperimentPage(items=items, next_cursor=cursor)
 
 
 def update_experiment(
@@ -78,14 +97,18 @@ def update_experiment(
             raise Problem(412, "revision_changed", detail, field="If-Match")
         old, new = latest.document, _patched(latest.document, patch)
         changed = [name for name in schemas.Document.model_fields if _differs(name, old, new)]
-        if not changed:
+        schedules = _schedule_changes(connection, latest, new, patch)
+        if not changed and not schedules:
             return latest.as_experiment()
-        check_keeps_meaning(old, new, latest.counts, query.reinterpret)
+        kept = stored_schedules(connection, latest).keys() - schedules.keys()
+        check_keeps_meaning(old, new, latest.counts, bool(kept), query.reinterpret)
         check_definition(new, service.settings)
+        check_changes(connection, latest, schedules, service.settings)
         following = replace(latest.following(), document=new)
-        add_revision(
-            connection, following, "definition", f"Changed {', '.join(changed)}.", query.reason, author
-        )
+        change: schemas.Change = "definition" if changed else "schedules"
+        summary = f"Changed {', '.join(changed)}. " * bool(changed) + changes_in_words(schedules)
+        add_revision(connection, following, change, summary.strip(), query.reason, author)
+        store_schedules(connection, following, schedules)
         return following.as_experiment()
 
 
@@ -104,13 +127,25 @@ def list_revisions(service: Service, experiment_id: str, query: PageQuery) -> sc
 
 
 def _patched(document: schemas.Document, patch: schemas.ExperimentPatch) -> schemas.Document:
-    given = {name: getattr(patch, name) for name in patch.model_fields_set}
+    given = {name: getattr(patch, name) for name in patch.model_fields_set - {"schedules"}}
     if given.get("metadata", {}) is None:
         given["metadata"] = {}
     try:
         return schemas.Document(**{**dict(document), **given})
     except ValidationError as error:
         raise invalid(error.errors()) from None
+
+
+def _schedule_changes(
+    connection: Connection, latest: Snapshot, new: schemas.Document, patch: schemas.ExperimentPatch
+) -> ScheduleChanges:
+    if "schedules" not in patch.model_fields_set:
+        return {}
+    given = schedules_of(new, patch.schedules or {})
+    removed = {name: None for name in stored_schedules(connection, latest) if name not in given}
+    # The same numbers are other steps if they are of other stresses.
+    is_comparable = new.stress_names == latest.document.stress_names
+    return {**(differing(connection, latest, given) if is_comparable else given), **removed}
 
 
 def _differs(name: str, old: schemas.Document, new: schemas.Document) -> bool:
@@ -134,4 +169,6 @@ def _unique_external_id(service: Service, external_id: str | None) -> Iterator[N
 
 def get_file_notes(service: Service, experiment_id: str, revision: int) -> dict[int, FileNotes]:
     with service.database.read() as connection:
-        return file_notes(connection, read_snapshot(connection, experiment_id, revision))
+        snapshot = read_snapshot(connection, experiment_id, revision)
+        of_schedules = {each.revision for each in stored_schedules(connection, snapshot).values()}
+        return file_notes(connection, snapshot, of_schedules)

@@ -1,14 +1,15 @@
 """Reading and adding revisions, inside a caller's transaction."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from sqlalchemy import Connection, RowMapping, case, insert, select, update
+from sqlalchemy import ColumnElement, Connection, RowMapping, case, insert, select, update
 
 from outlast.engine.schemas.records import FileNotes
 from outlast.service.experiments.schemas import Change, Counts, Document, Experiment
 from outlast.service.ids import well_formed
-from outlast.service.store.tables import experiments, now, revisions
+from outlast.service.store.tables import experiments, lifetimes, now, readings, revisions
 from outlast.service.web.problems import Problem, not_found
 
 SNAPSHOTS = select(revisions, experiments.c.created_at.label("began_at")).join_from(experiments, revisions)
@@ -40,6 +41,17 @@ class Snapshot:
             created_at=row["began_at"],
             updated_at=row["created_at"],
         )
+
+    @property
+    def has_readings(self) -> ColumnElement[bool]:
+        """Picks its rows of that table, with those that later ones replace."""
+        in_range = readings.c.revision.between(self.readings_since, self.revision)
+        return (readings.c.experiment_id == self.experiment_id) & in_range
+
+    @property
+    def has_lifetimes(self) -> ColumnElement[bool]:
+        in_range = lifetimes.c.revision.between(self.lifetimes_since, self.revision)
+        return (lifetimes.c.experiment_id == self.experiment_id) & in_range
 
     def following(self) -> "Snapshot":
         return replace(self, revision=self.revision + 1, updated_at=now())
@@ -110,14 +122,17 @@ def add_revision(
     )
 
 
-def file_notes(connection: Connection, snapshot: Snapshot) -> dict[int, FileNotes]:
-    """Of the files that gave a revision its data, by the revision that each made."""
+def file_notes(
+    connection: Connection, snapshot: Snapshot, of_schedules: Collection[int]
+) -> dict[int, FileNotes]:
+    """Of the files that gave a revision its data and its schedules, by the revision that each made."""
     since = case(
-        (revisions.c.change == "measurements", snapshot.readings_since), else_=snapshot.lifetimes_since
+        {"measurements": snapshot.readings_since, "lifetimes": snapshot.lifetimes_since},
+        value=revisions.c.change,
     )
     uploads = select(revisions.c.revision, revisions.c.file).where(
         revisions.c.experiment_id == snapshot.experiment_id,
-        revisions.c.revision.between(since, snapshot.revision),
+        revisions.c.revision.between(since, snapshot.revision) | revisions.c.revision.in_(of_schedules),
         revisions.c.file.is_not(None),
     )
     rows = connection.execute(uploads.order_by(revisions.c.revision))

@@ -3,6 +3,7 @@ from typing import Annotated
 
 from fastapi import Body, Header, Query, Request, Response
 
+from outlast.service.context import Service
 from outlast.service.experiments import operations, schemas
 from outlast.service.web import routing
 from outlast.service.web.idempotency import once
@@ -19,21 +20,21 @@ _EXAMPLE = {
 }
 
 
-@router.post("/v1/experiments", status_code=201)
+@router.post("/v1/experiments", status_code=201, response_model=schemas.Experiment)
 def create_experiment(
     fields: Annotated[schemas.NewExperiment, Body(openapi_examples={"discs": {"value": _EXAMPLE}})],
     request: Request,
-    response: Response,
     service: routing.ServiceDep,
     caller: routing.Writer,
     key: routing.IdempotencyKey = None,
-) -> schemas.Experiment:
+) -> Response:
     """Describe an ageing test. Its data are uploaded afterwards."""
     receipt = routing.receipt_for(request, caller, key, fields.model_dump_json().encode())
     create = partial(operations.create_experiment, service, fields, caller.name, receipt)
     experiment = once(service.database, receipt, schemas.Experiment, create)
+    response = _whole(service, experiment, 201)
     response.headers["Location"] = f"/v1/experiments/{experiment.id}"
-    return _tagged(experiment, response)
+    return response
 
 
 @router.get("/v1/experiments")
@@ -44,18 +45,17 @@ def list_experiments(
     return operations.list_experiments(service, query)
 
 
-@router.get("/v1/experiments/{experiment_id}")
+@router.get("/v1/experiments/{experiment_id}", response_model=schemas.Experiment)
 def get_experiment(
     experiment_id: routing.ExperimentId,
     query: Annotated[schemas.RevisionQuery, Query()],
-    response: Response,
     service: routing.ServiceDep,
-) -> schemas.Experiment:
+) -> Response:
     """An experiment as it is, or as it was at any revision. The `ETag` is for `If-Match`."""
-    return _tagged(operations.get_experiment(service, experiment_id, query.revision), response)
+    return _whole(service, operations.get_experiment(service, experiment_id, query.revision))
 
 
-@router.patch("/v1/experiments/{experiment_id}")
+@router.patch("/v1/experiments/{experiment_id}", response_model=schemas.Experiment)
 def update_experiment(
     experiment_id: routing.ExperimentId,
     patch: Annotated[
@@ -63,19 +63,18 @@ def update_experiment(
         Body(openapi_examples={"note": {"value": {"metadata": {"recording_speed": "8x"}}}}),
     ],
     query: Annotated[schemas.PatchQuery, Query()],
-    response: Response,
     service: routing.ServiceDep,
     caller: routing.Writer,
     if_match: Annotated[
         str | None, Header(alias="If-Match", description="Change it only if it still has this `ETag`.")
     ] = None,
-) -> schemas.Experiment:
+) -> Response:
     """Change the definition, which makes a new revision. `{"archived": true}` hides it from lists."""
     expected = None
     if if_match is not None and if_match.strip() != "*":
         expected = [tag.strip().removeprefix("W/").strip('"') for tag in if_match.split(",")]
     changed = operations.update_experiment(service, experiment_id, patch, query, caller.name, expected)
-    return _tagged(changed, response)
+    return _whole(service, changed)
 
 
 @router.get("/v1/experiments/{experiment_id}/revisions")
@@ -86,6 +85,6 @@ def list_revisions(
     return operations.list_revisions(service, experiment_id, query)
 
 
-def _tagged(experiment: schemas.Experiment, response: Response) -> schemas.Experiment:
-    response.headers["ETag"] = f'"{experiment.revision}"'
-    return experiment
+def _whole(service: Service, experiment: schemas.Experiment, status: int = 200) -> Response:
+    content = operations.experiment_json(service, experiment)
+    return Response(content, status, {"ETag": f'"{experiment.revision}"'}, "application/json")

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, ConfigDict, Field, JsonValue
 
 from outlast.engine.experiment.definition import Definition, Failure, Response
+from outlast.engine.experiment.schedules import ScheduleSteps
 from outlast.engine.experiment.units import TimeUnit
 from outlast.engine.schemas.base import Condition, Flag, Input, Name, Output, Text
 from outlast.engine.schemas.records import FileNotes
@@ -28,12 +29,10 @@ def _plain(metadata: dict[str, Any]) -> dict[str, Any]:
 
 Metadata = Annotated[dict[str, JsonValue], AfterValidator(_plain)]
 RevisionNumber = Annotated[int, Field(ge=1, le=2**31 - 1)]
-Change = Literal["created", "definition", "measurements", "lifetimes"]
+Change = Literal["created", "definition", "measurements", "lifetimes", "schedules"]
 
 
-class NewExperiment(Definition):
-    """One ageing test: what is read, under which stresses, and what counts as failure."""
-
+class _Labelled(Definition):
     name: Name
     """A name for people."""
     external_id: Name | None = None
@@ -42,8 +41,16 @@ class NewExperiment(Definition):
     """Any JSON that the lab wants to keep with it."""
 
 
-class Document(NewExperiment):
-    """All that a revision holds, other than data."""
+class NewExperiment(_Labelled):
+    """One ageing test: what is read, under which stresses, and what counts as failure."""
+
+    # Left out when empty, so that an `Idempotency-Key` from before there were schedules still matches.
+    schedules: dict[Name, ScheduleSteps] = Field(default_factory=dict, exclude_if=lambda given: not given)
+    """Stress that changes with time, by name. A reading, a lifetime or a question may name one."""
+
+
+class Document(_Labelled):
+    """All that a revision holds, other than data and schedules."""
 
     archived: Flag = False
     """Whether it is hidden from lists."""
@@ -74,6 +81,8 @@ class ExperimentPatch(Input):
     """Any JSON that the lab wants to keep with it."""
     archived: Flag | None = None
     """Whether it is hidden from lists."""
+    schedules: dict[Name, ScheduleSteps] | None = None
+    """All of its schedules, by name. A stored one that is left out is removed."""
 
 
 class Counts(Output):
@@ -103,6 +112,8 @@ class Experiment(Document):
     """When the experiment was created."""
     updated_at: datetime
     """When this revision was made."""
+    schedules: dict[Name, ScheduleSteps] | None = Field(None, exclude_if=lambda given: given is None)
+    """Its schedules, by name. A list of experiments leaves this field out for those that have had any."""
 
 
 class Revision(Output):

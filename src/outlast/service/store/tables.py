@@ -120,6 +120,7 @@ readings = Table(
     _required("stress", Text),
     Column("batch", Text),
     _required("packed", LargeBinary),
+    Column("schedule", Text),
 )
 
 lifetimes = Table(
@@ -136,7 +137,20 @@ lifetimes = Table(
     _required("stress", Text),
     Column("mode", Text),
     Column("entry", Double),
+    Column("schedule", Text),
     Index("lifetimes_by_specimen", "experiment_id", "specimen", "time"),
+)
+
+# A revision has, of each name, the last row up to itself. One without steps removes the schedule.
+# `schedules.stored` has the layout of `packed`. Rows of data that name a schedule have the `stress` `{}`.
+schedules = Table(
+    "schedules",
+    metadata,
+    _key("experiment_id", Text, ForeignKey("experiments.id")),
+    _key("name", Text),
+    _key("revision", Integer),
+    _required("steps", Integer),
+    _required("packed", LargeBinary),
 )
 
 jobs = Table(

@@ -1,0 +1,1 @@
+"""Stress that changes with time: an experiment's schedules."""
