@@ -1,5 +1,7 @@
 """Files as labs save them. Reading blocks, so call it from a thread."""
 
+from collections.abc import Collection
+
 from outlast.engine.experiment.definition import Definition
 from outlast.files.download import stress_header, write_csv
 from outlast.files.faults import FileRefusal
@@ -29,15 +31,24 @@ __all__ = [
 
 
 def read_measurements(
-    content: bytes, definition: Definition, options: FileOptions, max_rows: int
+    content: bytes,
+    definition: Definition,
+    options: FileOptions,
+    max_rows: int,
+    schedules: Collection[str] = (),
 ) -> ReadingRows:
-    return readings_of(open_table(content, options, max_rows), definition, options, max_rows)
+    """`schedules` are the names of the experiment's, by which a column of them is known."""
+    return readings_of(open_table(content, options, max_rows), definition, options, max_rows, schedules)
 
 
 def read_lifetimes(
-    content: bytes, definition: Definition, options: FileOptions, max_rows: int
+    content: bytes,
+    definition: Definition,
+    options: FileOptions,
+    max_rows: int,
+    schedules: Collection[str] = (),
 ) -> LifetimeRows:
-    return lifetimes_of(open_table(content, options, max_rows), definition, options, max_rows)
+    return lifetimes_of(open_table(content, options, max_rows), definition, options, max_rows, schedules)
 
 
 def inspect_file(

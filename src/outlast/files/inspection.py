@@ -26,7 +26,7 @@ PREVIEW_ROWS = 10
 def inspect_table(table: FileTable, options: FileOptions, max_rows: int, given: Given) -> Inspection:
     kind, definition, options = propose(table, options, given)
     read = readings_of if kind == "measurements" else lifetimes_of
-    rows = read(table, definition, options, max_rows)
+    rows = read(table, definition, options, max_rows, ())
     assert rows.read_as
     if options.quantity:
         definition = definition.model_copy(update={"response": Response(name=options.quantity)})

@@ -56,6 +56,8 @@ class FileOptions(Input):
     """The column of ages from which specimens were observed, where that is later than 0."""
     start_column: Name | None = None
     """The column of dates on which ageing began, for a file of dates."""
+    schedule_column: Name | None = None
+    """The column that names each row's schedule. It is empty where the stress is constant."""
     stress_column: list[Text] = Field(default_factory=list, max_length=50)
     """A stress and its column, as `temperature:Oven`. Repeat it for each stress."""
     ignore_column: list[Name] = Field(default_factory=list, max_length=500)
@@ -68,6 +70,8 @@ class FileOptions(Input):
     """A stress and its level for the whole file, as `temperature:85`. Repeat it for each stress."""
     stress_unit: list[Text] = Field(default_factory=list, max_length=50)
     """A stress and its unit in the file, as `temperature:kelvin` or `humidity:fraction`."""
+    schedule: Name | None = None
+    """The experiment's schedule on which every row aged. Levels in the file are then not read."""
     specimen: Name | None = None
     """The specimen's name, for a file that holds the readings of only one."""
     specimen_per_row: bool = False

@@ -100,7 +100,9 @@ def _for_values(evidence: ColumnEvidence, way: Interpretation) -> float:
 
 
 def _columns(table: FileTable, kind: Kind, stresses: StressProposal, given: Given) -> Columns:
-    columns = settled_columns(table.copy(), kind, Definition(stresses=stresses.units()), stresses.options())
+    columns = settled_columns(
+        table.copy(), kind, Definition(stresses=stresses.units()), stresses.options(), ()
+    )
     if given.threshold is not None:
         columns.threshold = Threshold(given.threshold, given.relative, given.direction)
     return columns

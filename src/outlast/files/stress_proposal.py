@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from outlast.files.faults import FileRefusal, listed, quoted, shown
-from outlast.files.layout.conditions import Labels, find_labels
+from outlast.files.layout.conditions import Labels, find_labels, row_labels
 from outlast.files.layout.shape import TableShape, decides, distinct, drift, groups_of
 from outlast.files.layout.table import FileTable, find_column
 from outlast.files.options import FileOptions
@@ -20,7 +20,6 @@ from outlast.files.roles.columns import Columns, pairs
 from outlast.files.roles.evidence import ColumnEvidence, is_stress_word
 from outlast.files.roles.interpretation import Interpretation
 from outlast.files.roles.modes_and_entry import heads_entry, heads_mode
-from outlast.files.rows.stresses import row_labels
 
 _MOST_STRESSES = 50
 _MOST_COLUMNS = 500

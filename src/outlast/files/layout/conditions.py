@@ -66,6 +66,25 @@ def without_condition(header: Header) -> Header:
     return replace(parsed, text=header.text, unit=parsed.unit or unit)
 
 
+def row_labels(table: FileTable, column: int) -> dict[int, Header]:
+    """The words in a column near the header, by row: in a wide file they may label rows of stresses."""
+    near = range(max(table.header_at - 10, 0), min(table.header_at + 11, len(table.grid.rows)))
+    return {
+        at: parse_header(column, table.grid.text(code) or _implied_label(table, at))
+        for at in near
+        if at != table.header_at
+        and not table.numbers.is_number[code := table.grid.codes[at, column]]
+        and table.numbers.is_number[table.grid.codes[at]].any()
+    }
+
+
+def _implied_label(table: FileTable, at: int) -> str:
+    """A row such as `85 °C, 105 °C` needs no label."""
+    row = table.grid.codes[at]
+    written = [table.numbers.units[index] for index in np.unique(table.numbers.unit[row[row != BLANK]])]
+    return "temperature" if all(map(units.temperature_unit, written)) else ""
+
+
 def find_labels(table: FileTable, free: list[Header], stresses: Iterable[str]) -> Labels | None:
     """`free` are the columns that are not taken for anything else. `stresses` may stand by name, as in `pH 4`."""
     for labels in (*_stated(table, free, levels_in), _above_blocks(table)):

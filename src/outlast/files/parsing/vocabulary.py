@@ -124,6 +124,10 @@ ENTRY_HEADERS = _phrases(
     "observed from, observation start"
 )
 """Without `FILLERS`, and without the words for time that are in `TIME_WORDS`."""
+SCHEDULE_HEADERS = _phrases(
+    "schedule, step schedule, step profile, stress profile, stress history, stress program, stress programme"
+)
+"""With or without `FILLERS`. A bare `Profile` or `Program` may be anything."""
 TIME_WORDS = _phrases("time, age, date")
 UNIT_COLUMNS = _phrases("unit, units, uom, value unit, value units, result unit, measurement unit, einheit")
 QUANTITY_COLUMNS = _phrases("parameter, param, property, measurand, variable, metric, analyte, attribute")

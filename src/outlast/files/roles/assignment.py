@@ -1,5 +1,7 @@
 """Decides what each column is: by the query parameters, then by the stresses, then by all the evidence."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from outlast.engine.experiment.definition import Definition
@@ -14,15 +16,18 @@ from outlast.files.roles.evidence import is_stress_word
 from outlast.files.roles.lifetimes import lay_out_lifetimes
 from outlast.files.roles.modes_and_entry import take_mode_and_entry
 from outlast.files.roles.readings import lay_out_measurements
+from outlast.files.roles.schedules import take_schedule
 
 ROLES: dict[Kind, tuple[str, ...]] = {
-    "measurements": ("time", "specimen", "value", "status", "replicate", "batch", "start"),
-    "lifetimes": ("time", "time_upper", "specimen", "status", "count", "start", "mode", "entry"),
+    "measurements": ("time", "specimen", "value", "status", "replicate", "batch", "start", "schedule"),
+    "lifetimes": ("time", "time_upper", "specimen", "status", "count", "start", "mode", "entry", "schedule"),
 }
 
 
-def assign_columns(table: FileTable, kind: Kind, definition: Definition, options: FileOptions) -> Columns:
-    columns = settled_columns(table, kind, definition, options)
+def assign_columns(
+    table: FileTable, kind: Kind, definition: Definition, options: FileOptions, schedules: Collection[str]
+) -> Columns:
+    columns = settled_columns(table, kind, definition, options, schedules)
     columns.time_unit = definition.time_unit
     if kind == "measurements":
         lay_out_measurements(columns)
@@ -31,8 +36,10 @@ def assign_columns(table: FileTable, kind: Kind, definition: Definition, options
     return columns
 
 
-def settled_columns(table: FileTable, kind: Kind, definition: Definition, options: FileOptions) -> Columns:
-    """With those taken that the parameters or the experiment name."""
+def settled_columns(
+    table: FileTable, kind: Kind, definition: Definition, options: FileOptions, schedules: Collection[str]
+) -> Columns:
+    """With those taken that the parameters or the experiment name. `schedules` are the names of its own."""
     failure, response = definition.failure, definition.response
     columns = Columns(table, options, {header.index: header for header in table.headers})
     columns.threshold = Threshold(failure.threshold, failure.relative, failure.direction) if failure else None
@@ -52,10 +59,20 @@ def settled_columns(table: FileTable, kind: Kind, definition: Definition, option
     if kind == "measurements":
         _take_unit_of_readings(columns)
     _take_labels(columns, definition)
+    _take_namesakes(columns, definition)
     if kind == "lifetimes":
         take_mode_and_entry(columns, definition)
     _take_stresses(columns, roles, definition)
+    take_schedule(columns, definition, schedules)
     return columns
+
+
+def _take_namesakes(columns: Columns, definition: Definition) -> None:
+    """A download heads a stress `stress.mode` only where it has a column of modes too."""
+    written = {header.text: header for header in columns.free.values()}
+    for name in definition.stresses.keys() & {"mode", "entry", "schedule"} - columns.stresses.keys():
+        if header := written.get(f"stress.{name}"):
+            columns.stresses[name] = columns.free.pop(header.index)
 
 
 def _take_unit_of_readings(columns: Columns) -> None:

@@ -105,6 +105,8 @@ def _summaries(columns: Columns) -> Flags:
         more: Flags = found[last] & ~worded[0] & (np.diff(grid.rows[table.body], prepend=0) == 1)
         return found | more
     whole = _figures(table, _key_columns(columns)[:1] + [each.index for each in columns.stresses.values()])
+    if schedule := columns.fields.get("schedule"):
+        whole[table.column(schedule) != BLANK, 1:] = True
     named = found & whole.all(axis=1)
     # A row with a status is data, whatever its specimen is called, and so are rows that were asked for.
     stated = "status" in columns.fields and table.column(columns.fields["status"])[named].all()
@@ -163,6 +165,8 @@ def _refuse_shifted_rows(columns: Columns) -> None:
     usual = int(np.bincount(lengths).argmax())
     long = beyond | (lengths > max(expected, usual))
     optional = [columns.fields.get(role) for role in ("status", "batch", "replicate", "time_upper", "unit")]
+    if schedule := columns.fields.get("schedule"):
+        optional += [schedule, *columns.stresses.values()]
     needed = [each for each in (*columns.fields.values(), *columns.stresses.values()) if each not in optional]
     last_needed = max((each.index for each in needed), default=0)
     short = lengths <= last_needed

@@ -95,6 +95,11 @@ class Columns:
     def used(self) -> list[Header]:
         return [*self.fields.values(), *self.stresses.values(), *self.spread, *self.times]
 
+    @property
+    def levels(self) -> list[Header]:
+        """The columns that give stresses, in numbers or in words."""
+        return [*self.stresses.values(), *filter(None, [self.labels.column if self.labels else None])]
+
     def unused_numbers(self) -> list[Header]:
         """A column of conditions in words, such as `85C`, is none of numbers."""
         free = [each for each in self.free.values() if not (self.labels and each == self.labels.column)]

@@ -55,9 +55,8 @@ class ColumnEvidence:
         self.columns, self.table, self.shape = columns, columns.table, TableShape(columns.table)
         self.has_shape = len(self.shape) >= LEAST_ROWS
         labels = columns.labels
-        keys = [
-            self.shape.levels(each) for each in (*columns.stresses.values(), labels and labels.column) if each
-        ]
+        given = (*columns.levels, columns.fields.get("schedule"))
+        keys = [self.shape.levels(each) for each in given if each]
         if labels and labels.place == "blocks":
             keys.append(np.searchsorted(list(labels.texts), self.shape.rows))
         self.cell: Integers = groups_of(np.zeros(len(self.shape)), *keys)

@@ -21,10 +21,7 @@ def take_mode_and_entry(columns: Columns, definition: Definition) -> None:
     )
     if status and heads_mode(status) and not is_coded and _holds_modes(columns.table, status):
         columns.fields.setdefault("mode", columns.fields.pop("status"))
-    table, written = columns.table, {header.text: header for header in columns.free.values()}
-    for name in definition.stresses.keys() & {"mode", "entry"} - columns.stresses.keys():
-        if header := written.get(f"stress.{name}"):
-            columns.stresses[name] = columns.free.pop(header.index)
+    table = columns.table
     sought = [name for name in definition.stresses if name not in columns.stresses]
     free = [
         header

@@ -1,5 +1,6 @@
 """Lifetimes, with the many ways of saying which are failures."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -26,15 +27,15 @@ from outlast.files.roles.assignment import assign_columns
 from outlast.files.roles.body import trim_body
 from outlast.files.rows import times
 from outlast.files.rows.modes import modes_of, survivors_by_mode
-from outlast.files.rows.reader import FileCells, Reader
+from outlast.files.rows.reader import FileCells, Reader, names_at
+from outlast.files.rows.schedules import read_conditions
 from outlast.files.rows.statuses import LEFT, UNSTATED, stated_statuses
-from outlast.files.rows.stresses import read_stresses
 
 
 def lifetimes_of(
-    table: FileTable, definition: Definition, options: FileOptions, max_rows: int
+    table: FileTable, definition: Definition, options: FileOptions, max_rows: int, schedules: Collection[str]
 ) -> LifetimeRows:
-    columns = assign_columns(table, "lifetimes", definition, options)
+    columns = assign_columns(table, "lifetimes", definition, options, schedules)
     reader = Reader(columns, definition, trim_body(columns, set()))
     if columns.spread:
         return _by_condition(reader, max_rows)
@@ -64,15 +65,17 @@ def lifetimes_of(
     modes = modes_of(reader, status)
     _warn_of_unmarked_survivors(reader, time, status)
     stress = np.empty((size, len(definition.stresses)))
-    for position, levels in enumerate(read_stresses(reader, {})):
-        stress[:, position] = levels[:, 0]
+    levels, schedule = read_conditions(reader, {})
+    for position, each in enumerate(levels):
+        stress[:, position] = each[:, 0]
+    cell = np.column_stack((stress, schedule[1].astype(np.float64))) if schedule else stress
     counted = columns.fields.get("count")
     count = reader.whole_numbers(counted, 0) if counted else np.ones(size, np.int64)
     if not (keep := count > 0).any():
         raise columns.refusal("empty_file", "Every count is 0.", "count_column", counted)
     if not keep.all():
         reader.notes.append(f"Left out for a count of 0: {rows_in_words(reader.rows[~keep])}.")
-    specimen = _specimens(reader, np.column_stack((time, upper, status, count, stress, entry)), stress)
+    specimen = _specimens(reader, np.column_stack((time, upper, status, count, cell, entry)), cell)
     return LifetimeRows(
         specimen=[name for name, kept in zip(specimen, keep.tolist(), strict=True) if kept],
         time=time[keep],
@@ -82,6 +85,7 @@ def lifetimes_of(
         mode=[name for name, kept in zip(modes, keep.tolist(), strict=True) if kept],
         entry=entry[keep],
         stress=stress[keep],
+        schedule=names_at(schedule, keep),
         row=reader.rows[keep],
         read_as=reader.finish(),
         warnings=reader.warnings,
@@ -116,8 +120,9 @@ def _by_condition(reader: Reader, max_rows: int) -> LifetimeRows:
     time, upper, status = _settle(reader, cells, time, np.full(size, np.nan), np.full(size, UNSTATED))
     _warn_of_unmarked_survivors(reader, time, status)
     stress = np.empty((size, len(reader.definition.stresses)))
-    for position, levels in enumerate(read_stresses(reader, {})):
-        stress[:, position] = np.broadcast_to(levels, (len(reader.rows), len(headers))).ravel()[given]
+    levels, schedule = read_conditions(reader, {})
+    for position, each in enumerate(levels):
+        stress[:, position] = np.broadcast_to(each, (len(reader.rows), len(headers))).ravel()[given]
     return LifetimeRows(
         specimen=[None] * size,
         time=time,
@@ -127,6 +132,7 @@ def _by_condition(reader: Reader, max_rows: int) -> LifetimeRows:
         mode=[None] * size,
         entry=np.zeros(size),
         stress=stress,
+        schedule=names_at(schedule, np.flatnonzero(given) // len(headers)),
         row=cells.rows,
         read_as=reader.finish(),
         warnings=reader.warnings,

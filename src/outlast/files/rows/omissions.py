@@ -8,6 +8,7 @@ from outlast.files.parsing.headers import Header
 from outlast.files.parsing.vocabulary import CONDITIONS, FAILURE_MODES
 from outlast.files.roles.columns import Columns
 from outlast.files.roles.evidence import ColumnEvidence
+from outlast.files.roles.schedules import heads_schedule
 
 _MOST_GROUPS = 12
 _MOST_COLUMNS = 50
@@ -54,7 +55,13 @@ def _warn_of_groups(columns: Columns, unused: list[str]) -> None:
                 "each stress a column of numbers, or write conditions like `85 °C/85% RH`."
             )
             table.warn("columns_ignored", message)
-        if _splits(evidence, header):
+        if heads_schedule(header):
+            message = (
+                f"Column {name} was not read. If it names schedules of changing stress, add them to the "
+                f"experiment, and give `schedule_column={table.reference(header)}`: life depends on it."
+            )
+            table.warn("columns_ignored", message)
+        elif _splits(evidence, header):
             entries = table.entries(header)
             message = (
                 f"Column {name} splits the data into {len(entries)} groups ({listed(entries, 4)}), which were "

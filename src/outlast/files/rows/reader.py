@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,7 +24,9 @@ from outlast.files.rows.omissions import warn_of_omissions
 
 MOST_UNITS = 30
 # Generated clients know the roles as a closed list.
-_ROLE_OF = {"mode": "status", "entry": "start"}
+_ROLE_OF = {"mode": "status", "entry": "start", "schedule": "condition"}
+Names = tuple[list[str], Integers]
+"""Names, and an index into them for each row or reading."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +48,11 @@ class FileCells:
         return replace(self, columns=np.full(len(self.codes), header.index))
 
 
+def names_at(names: Names | None, chosen: Flags | Integers | slice = slice(None)) -> list[str | None]:
+    """With None for an empty name. Empty where there are no names."""
+    return np.array([name or None for name in names[0]], object)[names[1][chosen]].tolist() if names else []
+
+
 class Reader:
     def __init__(self, columns: Columns, definition: Definition, skipped: dict[int, str]) -> None:
         self.columns, self.definition, self.skipped = columns, definition, skipped
@@ -58,6 +66,12 @@ class Reader:
         self.zoned: bool | None = None
         self.described: dict[int, dict[str, Any]] = {}
         self._find_decimal_mark()
+
+    def among(self, chosen: Flags) -> "Reader":
+        """For some of the rows. What it notes goes into this one's record."""
+        part = copy(self)
+        part.table, part.rows = replace(self.table, body=self.table.body[chosen]), self.rows[chosen]
+        return part
 
     def cells(self, *headers: Header) -> FileCells:
         """Row by row."""
@@ -145,8 +159,7 @@ class Reader:
         names_by_cell: list[str] = np.array(names, object)[index].tolist()
         return names_by_cell
 
-    def distinct_names(self, cells: FileCells) -> tuple[list[str], Integers]:
-        """And an index into them for each cell."""
+    def distinct_names(self, cells: FileCells) -> Names:
         codes, index = np.unique(cells.codes, return_inverse=True)
         names = [unguarded(self.grid.text(code)) for code in codes]
         if self.grid.source.encoding == FALLBACK and not self.options.encoding:
@@ -226,7 +239,9 @@ class Reader:
         return present
 
     def _find_decimal_mark(self) -> None:
-        names = [self.columns.fields.get(role) for role in ("specimen", "batch", "status", "mode")]
+        names = [
+            self.columns.fields.get(role) for role in ("specimen", "batch", "status", "mode", "schedule")
+        ]
         point, comma = np.isfinite(self.numbers.point), np.isfinite(self.numbers.comma)
         present = self._among([each for each in self.columns.used if each not in names])
         twofold = present & (np.abs(self.numbers.point - self.numbers.comma) > 0)

@@ -1,10 +1,11 @@
 """Readings, from a file in any of the three layouts."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
-from outlast.engine.experiment.data import READING_STATUS, Cells
+from outlast.engine.experiment.data import READING_STATUS
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.screening import suspects
 from outlast.engine.numerics.arrays import Flags, Floats, Integers
@@ -12,6 +13,7 @@ from outlast.files.download import unguarded
 from outlast.files.faults import quoted, rows_in_words, shown
 from outlast.files.grid import BLANK, too_large
 from outlast.files.layout.conditions import without_condition
+from outlast.files.layout.shape import groups_of
 from outlast.files.layout.table import FileTable, word_of
 from outlast.files.options import FileOptions
 from outlast.files.outcome import ReadingRows
@@ -23,17 +25,20 @@ from outlast.files.roles.assignment import assign_columns
 from outlast.files.roles.body import trim_body
 from outlast.files.roles.candidates import is_mean
 from outlast.files.rows import times
-from outlast.files.rows.reader import MOST_UNITS, FileCells, Reader
+from outlast.files.rows.reader import MOST_UNITS, FileCells, Reader, names_at
 from outlast.files.rows.replicates import replicates_of
+from outlast.files.rows.schedules import read_conditions
 from outlast.files.rows.specimens import Placed, specimens_of, written_names
-from outlast.files.rows.stresses import read_stresses, stress_rows
+from outlast.files.rows.stresses import stress_rows
 
 _MARK = re.compile(r"n\W?[a-z]\W?|nan", re.IGNORECASE)
 _BOUND_HEADER = re.compile("cens|event|fail|surviv|suspend|run ?out")
 
 
-def readings_of(table: FileTable, definition: Definition, options: FileOptions, max_rows: int) -> ReadingRows:
-    columns = assign_columns(table, "measurements", definition, options)
+def readings_of(
+    table: FileTable, definition: Definition, options: FileOptions, max_rows: int, schedules: Collection[str]
+) -> ReadingRows:
+    columns = assign_columns(table, "measurements", definition, options, schedules)
     labelled = stress_rows(columns, definition)
     reader = Reader(columns, definition, trim_body(columns, {at for at, _ in labelled.values()}))
     cells, row, column = _readings(reader, max_rows)
@@ -47,23 +52,27 @@ def readings_of(table: FileTable, definition: Definition, options: FileOptions, 
     elapsed, dated = _times(reader, row, column)
     time = at_readings(elapsed)
     unaged = (elapsed == 0).all(axis=1) & (not dated) & (columns.layout == "long")
-    levels = read_stresses(reader, labelled, unaged)
+    levels, schedule = read_conditions(reader, labelled, unaged)
     stress = np.empty((len(value), len(levels)))
     for position, each in enumerate(levels):
         stress[:, position] = at_readings(each)
     written = written_names(reader, row, column)
     if dated:
+        conditions = [*levels, schedule[1][:, None].astype(np.float64)] if schedule else levels
         if (start := times.stated_start(reader)) is not None:
             start = start[row]
         elif columns.layout == "long":
-            start = _first_dates(reader, elapsed[:, 0], levels)[row]
+            start = _first_dates(reader, elapsed[:, 0], conditions)[row]
         else:
-            start = times.first_readings(reader, time, written[1] if written else np.zeros_like(row), stress)
+            cell = np.column_stack([stress[:, :0], *map(at_readings, conditions)])
+            start = times.first_readings(reader, time, written[1] if written else np.zeros_like(row), cell)
         where = reader.cells(columns.fields["time"])[row] if "time" in columns.fields else cells
         time = times.since(reader, time, start, where)
     header = columns.fields.get("batch")
     batch = reader.distinct_names(reader.spread(reader.cells(header))[row]) if header else None
-    placed = Placed(cells, row, column, time, value, stress, batch)
+    placed = Placed(
+        cells, row, column, time, value, stress, batch, schedule and (schedule[0], schedule[1][row])
+    )
     names, owner = specimens_of(reader, placed, written)
     status = _statuses(reader, cells, row)
     replicate = replicates_of(reader, placed, owner, status)
@@ -76,9 +85,8 @@ def readings_of(table: FileTable, definition: Definition, options: FileOptions, 
         stress=stress,
         status=status,
         replicate=replicate,
-        batch=np.array([name or None for name in batch[0]], object)[batch[1]].tolist()
-        if batch
-        else [None] * len(row),
+        batch=names_at(batch) or [None] * len(row),
+        schedule=names_at(placed.schedule),
         row=cells.rows,
         read_as=reader.finish(),
         warnings=reader.warnings,
@@ -94,9 +102,10 @@ def _first_dates(reader: Reader, seconds: Floats, levels: list[Floats]) -> Float
 
 
 def _screen(reader: Reader, placed: Placed, owner: Integers, status: Integers) -> None:
-    stress = np.empty((owner.max() + 1, placed.stress.shape[1]))
-    stress[owner] = placed.stress
-    if found := suspects(placed.time, placed.value, owner, Cells.of(stress).index[owner], status == 0):
+    conditions = np.empty((owner.max() + 1, placed.conditions.shape[1]))
+    conditions[owner] = placed.conditions
+    cell = groups_of(np.zeros(len(conditions)), *conditions.T)[owner]
+    if found := suspects(placed.time, placed.value, owner, cell, status == 0):
         reader.warnings.append(
             found.warning(placed.value, [reader.place(placed.cells, at) for at in found.first])
         )

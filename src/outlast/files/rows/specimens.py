@@ -12,14 +12,12 @@ from outlast.files.faults import quoted
 from outlast.files.grid import letter
 from outlast.files.layout.shape import LEAST_ROWS, centred, distinct, groups_of
 from outlast.files.parsing.levels import levels_in, without_levels
-from outlast.files.rows.reader import FileCells, Reader
+from outlast.files.rows.reader import FileCells, Names, Reader
 
 _LONGEST_NAME = 200
 _MOST_PULLS = 15
 """No destructive test takes specimens out more often."""
 _PER_ROW = "`specimen_per_row=true`"
-Names = tuple[list[str], Integers]
-"""Names, and an index into them for each reading."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +31,19 @@ class Placed:
     value: Floats
     stress: Floats
     batch: Names | None
+    schedule: Names | None
+
+    @property
+    def conditions(self) -> Floats:
+        """The levels, and a number for the schedule."""
+        return np.column_stack((self.stress, self.schedule[1])) if self.schedule else self.stress
 
     @cached_property
     def cell(self) -> Integers:
         """Each reading's condition and batch."""
-        return groups_of(np.zeros_like(self.row), *self.stress.T, *([self.batch[1]] if self.batch else []))
+        return groups_of(
+            np.zeros_like(self.row), *self.conditions.T, *([self.batch[1]] if self.batch else [])
+        )
 
 
 def written_names(reader: Reader, row: Integers, column: Integers) -> Names | None:
@@ -118,7 +124,7 @@ def _named(reader: Reader, placed: Placed, names: Names) -> Names:
     place = np.array([positions.setdefault(name, len(positions)) for name in names[0]])[names[1]]
     written, first = list(positions), _firsts(place)[place]
     names = written, place
-    moved = stress_changes(placed.stress, placed.stress[first]).any()
+    moved = stress_changes(placed.conditions, placed.conditions[first]).any()
     if reader.options.specimen_per_condition:
         return _with_conditions(reader, placed, names)
     by_row = reader.columns.layout == "wide_by_time" and "specimen" not in reader.columns.fields
@@ -268,10 +274,10 @@ def _with_conditions(reader: Reader, placed: Placed, names: Names) -> Names:
     endings = []
     for first in _firsts(placed.cell):
         lot = batch and batch[0][batch[1][first]]
-        where = condition_words(definition.condition(placed.stress[first]), definition)
-        endings.append(
-            (lot, f" at {where}" * bool(definition.stresses or reader.options.specimen_per_condition))
-        )
+        where = f" at {condition_words(definition.condition(placed.stress[first]), definition)}"
+        if schedule := placed.schedule and placed.schedule[0][placed.schedule[1][first]]:
+            where = f" on {schedule}"
+        endings.append((lot, where * bool(definition.stresses or reader.options.specimen_per_condition)))
     series = groups_of(place, placed.cell)
     firsts = _firsts(series)
     pairs = zip(
@@ -287,6 +293,13 @@ def _with_conditions(reader: Reader, placed: Placed, names: Names) -> Names:
 def _settle_changes(reader: Reader, placed: Placed, owner: Integers) -> None:
     """A level that was logged with each reading gives way to its mean. Real changes are refused."""
     cells, first = placed.cells, _firsts(owner)[owner]
+    if placed.schedule and (changed := placed.schedule[1] != placed.schedule[1][first]).any():
+        message = (
+            f"This specimen has another schedule, or none, in row {cells.rows[first[changed][0]]}. One schedule "
+            "must give its whole history. If names start again on each, give `specimen_per_condition=true`."
+        )
+        where = cells.under(reader.columns.fields["schedule"])
+        reader.refuse(changed, where, message, "stress_changes", "specimen_per_condition")
     for name, levels in zip(reader.definition.stress_names, placed.stress.T, strict=True):
         if not (changed := stress_changes(levels, levels[first])).any():
             continue

@@ -11,33 +11,13 @@ from outlast.engine.refusal import Refusal
 from outlast.files.download import stress_header
 from outlast.files.faults import FileRefusal, quoted, rows_in_words
 from outlast.files.grid import BLANK
-from outlast.files.layout.conditions import Labels
-from outlast.files.layout.table import FileTable
+from outlast.files.layout.conditions import Labels, row_labels
 from outlast.files.parsing import units
-from outlast.files.parsing.headers import Header, key_of, parse_header
+from outlast.files.parsing.headers import Header, key_of
 from outlast.files.parsing.levels import level_in, levels_in
 from outlast.files.parsing.numbers import parse_number
 from outlast.files.roles.columns import Columns, family_of, pairs, stress_tests
 from outlast.files.rows.reader import FileCells, Reader
-
-
-def row_labels(table: FileTable, column: int) -> dict[int, Header]:
-    """The words in a column near the header, by row: in a wide file they may label rows of stresses."""
-    near = range(max(table.header_at - 10, 0), min(table.header_at + 11, len(table.grid.rows)))
-    return {
-        at: parse_header(column, table.grid.text(code) or _implied_label(table, at))
-        for at in near
-        if at != table.header_at
-        and not table.numbers.is_number[code := table.grid.codes[at, column]]
-        and table.numbers.is_number[table.grid.codes[at]].any()
-    }
-
-
-def _implied_label(table: FileTable, at: int) -> str:
-    """A row such as `85 °C, 105 °C` needs no label."""
-    row = table.grid.codes[at]
-    written = [table.numbers.units[index] for index in np.unique(table.numbers.unit[row[row != BLANK]])]
-    return "temperature" if all(map(units.temperature_unit, written)) else ""
 
 
 def stress_rows(columns: Columns, definition: Definition) -> dict[str, tuple[int, Header]]:
@@ -67,7 +47,7 @@ def read_stresses(
         if header := columns.stresses.get(name):
             reader.describe(header, role="stress", stress=name)
             cells = reader.spread(reader.cells(header))
-            cells = _with_unaged(reader, cells, ~reader.numbers.is_number[cells.codes], unaged)
+            cells = with_unaged(reader, cells, ~reader.numbers.is_number[cells.codes], unaged)
             found = _levels(reader, name, header, cells)[:, None]
         elif name in labelled:
             at, label = labelled[name]
@@ -81,6 +61,12 @@ def read_stresses(
                 message = f"The file gives other levels of {quoted(name)} than `stress` does."
                 raise columns.refusal("invalid_file_option", message, "stress", header)
             found = np.full((1, 1), level)
+        if found is None and (header := columns.fields.get("schedule")):
+            message = (
+                f"No schedule is named here, and no column gives the stress {quoted(name)}. Name one; or if it "
+                "repeats the cell before it, give `fill_down=true`."
+            )
+            reader.refuse(reader.rows >= 0, reader.cells(header), message, parameter="fill_down")
         if found is None:
             otherwise = f", or give one level for the whole file with `stress`, each as {name}:…"
             titled = [
@@ -97,7 +83,7 @@ def read_stresses(
     return levels
 
 
-def _with_unaged(reader: Reader, cells: FileCells, lacking: Flags, unaged: Flags | None) -> FileCells:
+def with_unaged(reader: Reader, cells: FileCells, lacking: Flags, unaged: Flags | None) -> FileCells:
     """Specimens that were read before any ageing need no level, and any would give the same fit."""
     if unaged is None or not lacking.any() or lacking.all() or (lacking & ~unaged).any():
         return cells
@@ -128,9 +114,7 @@ def _levels_in_words(reader: Reader, name: str, labels: Labels, unaged: Flags | 
 
     if labels.column:
         cells = reader.spread(reader.cells(labels.column))
-        cells = _with_unaged(
-            reader, cells, reader.each(cells, lambda text: len(levels_in(text))) == 0, unaged
-        )
+        cells = with_unaged(reader, cells, reader.each(cells, lambda text: len(levels_in(text))) == 0, unaged)
         reader.refuse_empty(cells, "condition", fillable=True)
         reader.describe(labels.column, role="condition")
         levels, where = reader.each(cells, level_of), f"column {quoted(labels.column.label)}"
