@@ -293,7 +293,7 @@ def test_a_logged_level_gives_way_to_its_mean():
 def test_a_specimen_whose_stress_steps_up_is_not_split_or_offered_to_be():
     content = long("Unit,Temp,Days,Force", lambda at, c, d, y: [at, 60 + 20 * (d > 10), d, y], study())
     refused = refusal(content, HOT)
-    assert (refused.code, "`" in refused.detail) == ("stress_changes", False)
+    assert (refused.code, "specimen_per" in refused.detail) == ("stress_changes", False)
 
 
 def test_numbered_columns_beside_specimens_are_replicates():

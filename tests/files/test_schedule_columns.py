@@ -138,7 +138,7 @@ def test_names_may_start_again_on_each_schedule():
         ("A,0,1,,up\nA,1,2,,down", {}, "stress_changes", 3),
         ("A,0,1,85,\nA,1,2,,up", {}, "stress_changes", 3),
         ("A,0,1,,up\nB,1,2,,down", {"schedule": "up"}, "invalid_file_option", 3),
-        ("A,0,1,,up", {"schedule": "up", "stress": ["temperature:85"]}, "invalid_file_option", 1),
+        ("A,0,1,,up", {"schedule": "up", "stress": ["temperature:85"]}, "invalid_file_option", None),
         ("A,0,1,," + "x" * 201, {}, "invalid_cell", 2),
     ],
 )

@@ -72,6 +72,10 @@ class FileOptions(Input):
     """A stress and its unit in the file, as `temperature:kelvin` or `humidity:fraction`."""
     schedule: Name | None = None
     """The experiment's schedule on which every row aged. Levels in the file are then not read."""
+    stress_changed: Literal["after_earlier_reading", "at_later_reading"] | None = None
+    """When the stress changed, where two readings of a specimen have different levels. It makes schedules."""
+    stress_changed_at: list[Name] = Field(default_factory=list, max_length=500)
+    """A time between such readings at which it changed, such as `150` or `6 days`. Repeat it for each."""
     specimen: Name | None = None
     """The specimen's name, for a file that holds the readings of only one."""
     specimen_per_row: bool = False
@@ -98,3 +102,8 @@ class FileOptions(Input):
     """Whether an empty specimen, time, batch or stress cell repeats the one above it."""
     number_replicates: bool = False
     """Whether readings of one specimen at one time are replicates, numbered in the file's order."""
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether specimens are said to go from one level to the next."""
+        return bool(self.stress_changed or self.stress_changed_at)

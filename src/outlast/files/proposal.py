@@ -160,7 +160,11 @@ def _kinds_allowed(options: FileOptions) -> list[Kind]:
     """Most parameters make sense for one kind of data only."""
     named = {role for roles in ROLES.values() for role in roles if getattr(options, f"{role}_column")}
     of_specimens = (
-        options.specimen or options.specimen_per_row or options.specimen_per_series or options.quantity
+        options.specimen
+        or options.specimen_per_row
+        or options.specimen_per_series
+        or options.quantity
+        or options.has_steps
     )
     if not named <= set(ROLES["lifetimes"]) or options.layout in ("wide_by_time", "wide_by_specimen"):
         return ["measurements"]

@@ -172,6 +172,8 @@ class StressProposal:
             return False
         if specimen is None or not shape.repeats(specimen):
             return True
+        if (self._options.has_steps or self._options.schedule) and is_stress_word(header):
+            return True
         namers = [specimen, *(each for each in headers if each.meaning == "specimen" and shape.repeats(each))]
         if any(decides(shape.levels(each), shape.levels(header)) for each in namers):
             return True

@@ -24,6 +24,13 @@ def groups_of(*keys: np.ndarray) -> Integers:
     return groups
 
 
+def firsts(groups: Integers) -> Integers:
+    """The position of each group's first entry."""
+    first = np.zeros(groups.max() + 1, np.int64)
+    first[groups[::-1]] = np.arange(len(groups))[::-1]
+    return first
+
+
 def distinct(*keys: np.ndarray) -> int:
     return int(groups_of(*keys).max(initial=-1)) + 1
 

@@ -16,7 +16,7 @@ from outlast.files.roles.evidence import is_stress_word
 from outlast.files.roles.lifetimes import lay_out_lifetimes
 from outlast.files.roles.modes_and_entry import take_mode_and_entry
 from outlast.files.roles.readings import lay_out_measurements
-from outlast.files.roles.schedules import take_schedule
+from outlast.files.roles.schedules import refuse_contradictions, take_schedule
 
 ROLES: dict[Kind, tuple[str, ...]] = {
     "measurements": ("time", "specimen", "value", "status", "replicate", "batch", "start", "schedule"),
@@ -40,6 +40,7 @@ def settled_columns(
     table: FileTable, kind: Kind, definition: Definition, options: FileOptions, schedules: Collection[str]
 ) -> Columns:
     """With those taken that the parameters or the experiment name. `schedules` are the names of its own."""
+    refuse_contradictions(options, kind)
     failure, response = definition.failure, definition.response
     columns = Columns(table, options, {header.index: header for header in table.headers})
     columns.threshold = Threshold(failure.threshold, failure.relative, failure.direction) if failure else None

@@ -6,8 +6,10 @@ import numpy as np
 
 from outlast.engine.experiment.definition import Definition
 from outlast.files.download import unguarded
+from outlast.files.faults import FileRefusal
 from outlast.files.grid import BLANK
 from outlast.files.layout.conditions import row_labels
+from outlast.files.options import FileOptions, Kind
 from outlast.files.parsing import vocabulary
 from outlast.files.parsing.headers import Header
 from outlast.files.roles.columns import Columns, family_of, pairs, stress_tests
@@ -17,15 +19,24 @@ def heads_schedule(header: Header) -> bool:
     return not vocabulary.SCHEDULE_HEADERS.isdisjoint((header.key, header.core))
 
 
+def refuse_contradictions(options: FileOptions, kind: Kind) -> None:
+    """Among the parameters that say what the stress was."""
+    steps = "stress_changed" if options.stress_changed else "stress_changed_at"
+    if options.has_steps and kind == "lifetimes":
+        message = f"`{steps}` is for readings. For lifetimes, add a schedule and name it in `schedule`."
+        raise FileRefusal.at("invalid_file_option", message, field=steps)
+    for one, other in (("schedule", "stress"), (steps, "schedule"), (steps, "specimen_per_condition")):
+        if getattr(options, one) and getattr(options, other):
+            message = f"`{one}` and `{other}` contradict each other. Leave one out."
+            raise FileRefusal.at("invalid_file_option", message, field=one)
+
+
 def take_schedule(columns: Columns, definition: Definition, known: Collection[str]) -> None:
     """`Schedule` may also say when readings were due, so the header alone does not settle it.
 
     The column must name a `known` schedule, or stand where the stress is lacking.
     """
     options, table = columns.options, columns.table
-    if options.schedule and options.stress:
-        message = "`schedule` and `stress` both give the stress of the whole file. Leave one out."
-        raise columns.refusal("invalid_file_option", message, "schedule")
 
     def names_schedules(header: Header) -> bool:
         names = {unguarded(table.grid.text(code)) for code in np.unique(table.column(header))}

@@ -7,7 +7,7 @@ from outlast.files.layout.shape import decides, distinct, groups_of
 from outlast.files.parsing.headers import Header
 from outlast.files.parsing.vocabulary import CONDITIONS, FAILURE_MODES
 from outlast.files.roles.columns import Columns
-from outlast.files.roles.evidence import ColumnEvidence
+from outlast.files.roles.evidence import ColumnEvidence, is_stress_word
 from outlast.files.roles.schedules import heads_schedule
 
 _MOST_GROUPS = 12
@@ -55,7 +55,14 @@ def _warn_of_groups(columns: Columns, unused: list[str]) -> None:
                 "each stress a column of numbers, or write conditions like `85 °C/85% RH`."
             )
             table.warn("columns_ignored", message)
-        if heads_schedule(header):
+        if header.label in unused and _is_stepped(evidence, header):
+            stress = f"{header.meaning or header.hint}:{table.reference(header)}"
+            message = (
+                f"Column {name} changes in steps, and was not read. If specimens aged at these levels, give "
+                f"`stress_column={stress}`: life depends on it."
+            )
+            table.warn("columns_ignored", message)
+        elif heads_schedule(header):
             message = (
                 f"Column {name} was not read. If it names schedules of changing stress, add them to the "
                 f"experiment, and give `schedule_column={table.reference(header)}`: life depends on it."
@@ -73,6 +80,24 @@ def _warn_of_groups(columns: Columns, unused: list[str]) -> None:
                 stress = f"{header.key or 'stress'}:{table.reference(header)}"
                 message += f" If it is a stress, give `stress_column={stress}`."
             table.warn("groups_pooled", message)
+
+
+def _is_stepped(evidence: ColumnEvidence, header: Header) -> bool:
+    """Whether a column is headed like a stress that the experiment lacks, and specimens go through its few levels."""
+    columns, shape = evidence.columns, evidence.shape
+    is_read = {header.meaning, header.hint} & {
+        each.meaning or each.hint for each in columns.stresses.values()
+    }
+    if not (columns.values and is_stress_word(header) and evidence.has_shape) or is_read - {None}:
+        return False
+    named = columns.fields.get("specimen")
+    series = groups_of(evidence.cell, shape.levels(named)) if named else evidence.cell
+    return (
+        shape.count(header) <= _MOST_GROUPS
+        and shape.repeats(header)
+        and not decides(series, shape.levels(header))
+        and bool(named or columns.spread)
+    )
 
 
 def _is_outcome(evidence: ColumnEvidence, header: Header) -> bool:

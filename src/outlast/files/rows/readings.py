@@ -25,6 +25,7 @@ from outlast.files.roles.assignment import assign_columns
 from outlast.files.roles.body import trim_body
 from outlast.files.roles.candidates import is_mean
 from outlast.files.rows import times
+from outlast.files.rows.changes import settle_changes
 from outlast.files.rows.reader import MOST_UNITS, FileCells, Reader, names_at
 from outlast.files.rows.replicates import replicates_of
 from outlast.files.rows.schedules import read_conditions
@@ -50,7 +51,7 @@ def readings_of(
 
     value = _values(reader, cells, row)
     elapsed, dated = _times(reader, row, column)
-    time = at_readings(elapsed)
+    time = clock = at_readings(elapsed)
     unaged = (elapsed == 0).all(axis=1) & (not dated) & (columns.layout == "long")
     levels, schedule = read_conditions(reader, labelled, unaged)
     stress = np.empty((len(value), len(levels)))
@@ -58,7 +59,9 @@ def readings_of(
         stress[:, position] = at_readings(each)
     written = written_names(reader, row, column)
     if dated:
-        conditions = [*levels, schedule[1][:, None].astype(np.float64)] if schedule else levels
+        # A specimen's clock goes on through its steps.
+        conditions = [] if options.has_steps else list(levels)
+        conditions += [schedule[1][:, None].astype(np.float64)] if schedule else []
         if (start := times.stated_start(reader)) is not None:
             start = start[row]
         elif columns.layout == "long":
@@ -71,9 +74,10 @@ def readings_of(
     header = columns.fields.get("batch")
     batch = reader.distinct_names(reader.spread(reader.cells(header))[row]) if header else None
     placed = Placed(
-        cells, row, column, time, value, stress, batch, schedule and (schedule[0], schedule[1][row])
+        cells, row, column, time, clock, value, stress, batch, schedule and (schedule[0], schedule[1][row])
     )
     names, owner = specimens_of(reader, placed, written)
+    placed, new_schedules = settle_changes(reader, placed, owner)
     status = _statuses(reader, cells, row)
     replicate = replicates_of(reader, placed, owner, status)
     _describe_values(reader, time, column, names, owner)
@@ -82,11 +86,12 @@ def readings_of(
         specimen=np.array(names, object)[owner].tolist(),
         time=time,
         value=value,
-        stress=stress,
+        stress=placed.stress,
         status=status,
         replicate=replicate,
         batch=names_at(batch) or [None] * len(row),
         schedule=names_at(placed.schedule),
+        new_schedules=new_schedules,
         row=cells.rows,
         read_as=reader.finish(),
         warnings=reader.warnings,

@@ -1,23 +1,22 @@
 """Which specimen each reading is of: by its name, and where names are lacking or recur, by the data's shape."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from outlast.engine.experiment.data import stress_changes
-from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.numerics.arrays import Flags, Floats, Integers
 from outlast.engine.wording import condition_words
-from outlast.files.faults import quoted
 from outlast.files.grid import letter
-from outlast.files.layout.shape import LEAST_ROWS, centred, distinct, groups_of
+from outlast.files.layout.shape import LEAST_ROWS, centred, distinct, firsts, groups_of
 from outlast.files.parsing.levels import levels_in, without_levels
 from outlast.files.rows.reader import FileCells, Names, Reader
 
 _LONGEST_NAME = 200
 _MOST_PULLS = 15
 """No destructive test takes specimens out more often."""
-_PER_ROW = "`specimen_per_row=true`"
+PER_ROW = "`specimen_per_row=true`"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +27,18 @@ class Placed:
     row: Integers
     column: Integers
     time: Floats
+    clock: Floats
+    """The times before dates were counted from a start, which may be another at each level."""
     value: Floats
     stress: Floats
     batch: Names | None
     schedule: Names | None
+
+    @property
+    def is_constant(self) -> Flags:
+        """Whether each reading is on no schedule."""
+        names, index = self.schedule or ([""], np.zeros_like(self.row))
+        return np.asarray(np.array([not name for name in names])[index])
 
     @property
     def conditions(self) -> Floats:
@@ -94,6 +101,9 @@ def _column_names(reader: Reader) -> list[str]:
 
 def specimens_of(reader: Reader, placed: Placed, names: Names | None) -> Names:
     """The distinct names, and an index into them for each reading."""
+    if reader.options.has_steps:
+        # Levels then tell no specimens apart.
+        placed = replace(placed, stress=placed.stress[:, :0])
     written, place = _unnamed(reader, placed) if names is None else _named(reader, placed, names)
     too_long = np.array([len(name) > _LONGEST_NAME for name in written])[place]
     reader.refuse(
@@ -108,21 +118,13 @@ def specimens_of(reader: Reader, placed: Placed, names: Names | None) -> Names:
         ]
     )[place]
     reader.warn_of_similar_names(positions, "specimens")
-    _settle_changes(reader, placed, owner)
     return list(positions), owner
-
-
-def _firsts(groups: Integers) -> Integers:
-    """The position of each group's first entry."""
-    first = np.zeros(groups.max() + 1, np.int64)
-    first[groups[::-1]] = np.arange(len(groups))[::-1]
-    return first
 
 
 def _named(reader: Reader, placed: Placed, names: Names) -> Names:
     positions: dict[str, int] = {}
     place = np.array([positions.setdefault(name, len(positions)) for name in names[0]])[names[1]]
-    written, first = list(positions), _firsts(place)[place]
+    written, first = list(positions), firsts(place)[place]
     names = written, place
     moved = stress_changes(placed.conditions, placed.conditions[first]).any()
     if reader.options.specimen_per_condition:
@@ -133,15 +135,13 @@ def _named(reader: Reader, placed: Placed, names: Names) -> Names:
         and not (reader.options.specimen_per_row or reader.options.specimen)
         and _are_followed(placed, place) is False
     ):
-        return _destructive(reader, placed, _PER_ROW)
+        return _destructive(reader, placed, PER_ROW)
     if _only_conditions(reader, placed, names):
-        message = (
-            f"Each column was read as one specimen. If each reading used up a specimen, give {_PER_ROW}."
-        )
+        message = f"Each column was read as one specimen. If each reading used up a specimen, give {PER_ROW}."
         reader.warn("specimens_assumed", message)
     if not (moved or (placed.batch and (placed.batch[1] != placed.batch[1][first]).any())):
         return names
-    if len(place) < LEAST_ROWS or not _start_again(placed, place):
+    if len(place) < LEAST_ROWS or not _start_again(placed, place) or _take_turns(placed, place):
         return names
     series = groups_of(place, placed.cell)
     header = reader.columns.fields.get("specimen")
@@ -180,6 +180,17 @@ def _start_again(placed: Placed, place: Integers) -> bool:
     return bool(whole and 2 * extra >= distinct(place) and 2 * max(at_once, back.sum()) >= extra)
 
 
+def _take_turns(placed: Placed, place: Integers) -> bool:
+    """Whether each name is at one level after another, as in a step-stress test."""
+    series = groups_of(place, *placed.stress.T)
+    middle = placed.clock - centred(placed.clock, series)
+    order = np.lexsort((middle, placed.clock, place))
+    moves = (np.diff(place[order]) == 0) & (np.diff(series[order]) != 0)
+    # A step may be read at both its ends, so that it touches the next.
+    touch = moves.sum() == distinct(series) - distinct(place) and (np.diff(middle[order])[moves] > 0).all()
+    return bool(0 < 2 * moves.sum() < len(place) and (touch or np.diff(placed.clock[order])[moves].all()))
+
+
 def _are_followed(placed: Placed, series: Integers) -> bool | None:
     """Whether a series that is high among its peers at one time is so at the next. None if too few can tell."""
     peers = groups_of(placed.cell, placed.time)
@@ -210,12 +221,20 @@ def _unnamed(reader: Reader, placed: Placed) -> Names:
     size, cells = len(order), distinct(placed.cell)
     if reader.options.specimen_per_series:
         return _series(reader, placed, runs)
+    if in_turn := size >= LEAST_ROWS and _take_turns(placed, np.zeros_like(order)):
+        message = (
+            "The conditions follow one another in time, and were read as those of different specimens. If the "
+            "stress was stepped, say when with `stress_changed`."
+        )
+        reader.warn("specimens_assumed", message)
     is_shared, rises = 2 * distinct(placed.time) <= size, 3 * again.sum() <= size
     if size < LEAST_ROWS or not (is_shared or rises):
         answers = {
             "specimen_per_row=true": "if each row is another, as in a destructive test",
             "specimen_per_series=true": "if one was followed in time at each condition",
         }
+        if in_turn:
+            answers["stress_changed=after_earlier_reading"] = "if one went from each condition to the next"
         doubt = "No column names the specimens. Name it with `specimen_column`, if there is one."
         raise reader.table.question(doubt, answers, code="missing_column")
     if header := reader.columns.fields.get("replicate"):
@@ -231,7 +250,7 @@ def _unnamed(reader: Reader, placed: Placed) -> Names:
         )
     message = (
         f"No column names the specimens, so each run of times was read as one: {distinct(runs):,} in all. "
-        f"If each reading used up a specimen, give {_PER_ROW}."
+        f"If each reading used up a specimen, give {PER_ROW}."
     )
     reader.warn("specimens_assumed", message)
     return _series(reader, placed, runs)
@@ -248,7 +267,7 @@ def _ordinals(groups: Integers) -> list[int]:
 
 def _series(reader: Reader, placed: Placed, runs: Integers) -> Names:
     stem = reader.options.specimen or "series"
-    names = [f"{stem} {number}" for number in _ordinals(placed.cell[_firsts(runs)])]
+    names = [f"{stem} {number}" for number in _ordinals(placed.cell[firsts(runs)])]
     return _with_conditions(reader, placed, (names, runs))
 
 
@@ -272,58 +291,21 @@ def _with_conditions(reader: Reader, placed: Placed, names: Names) -> Names:
     # With `specimen_per_condition` a name stays as earlier uploads made it.
     batch = None if reader.options.specimen_per_condition else placed.batch
     endings = []
-    for first in _firsts(placed.cell):
+    for first in firsts(placed.cell):
         lot = batch and batch[0][batch[1][first]]
-        where = f" at {condition_words(definition.condition(placed.stress[first]), definition)}"
+        where = ""
+        if not reader.options.has_steps and (definition.stresses or reader.options.specimen_per_condition):
+            where = f" at {condition_words(definition.condition(placed.stress[first]), definition)}"
         if schedule := placed.schedule and placed.schedule[0][placed.schedule[1][first]]:
             where = f" on {schedule}"
-        endings.append((lot, where * bool(definition.stresses or reader.options.specimen_per_condition)))
+        endings.append((lot, where))
     series = groups_of(place, placed.cell)
-    firsts = _firsts(series)
+    heads = firsts(series)
     pairs = zip(
-        (written[at] for at in place[firsts].tolist()),
-        (endings[at] for at in placed.cell[firsts].tolist()),
+        (written[at] for at in place[heads].tolist()),
+        (endings[at] for at in placed.cell[heads].tolist()),
         strict=True,
     )
     return [
         name + (f" of {lot}" if lot and lot != name else "") + where for name, (lot, where) in pairs
     ], series
-
-
-def _settle_changes(reader: Reader, placed: Placed, owner: Integers) -> None:
-    """A level that was logged with each reading gives way to its mean. Real changes are refused."""
-    cells, first = placed.cells, _firsts(owner)[owner]
-    if placed.schedule and (changed := placed.schedule[1] != placed.schedule[1][first]).any():
-        message = (
-            f"This specimen has another schedule, or none, in row {cells.rows[first[changed][0]]}. One schedule "
-            "must give its whole history. If names start again on each, give `specimen_per_condition=true`."
-        )
-        where = cells.under(reader.columns.fields["schedule"])
-        reader.refuse(changed, where, message, "stress_changes", "specimen_per_condition")
-    for name, levels in zip(reader.definition.stress_names, placed.stress.T, strict=True):
-        if not (changed := stress_changes(levels, levels[first])).any():
-            continue
-        with np.errstate(all="ignore"):
-            wander = centred(levels, owner)
-            means = levels - wander
-            slight = 20 * np.abs(wander).max() <= np.ptp(means)
-        if slight and 2 * changed.sum() > len(owner) - owner.max():
-            levels[:] = [float(f"{each:.6g}") for each in means.tolist()]
-            most = np.abs(wander).max()
-            message = (
-                f"{quoted(name)} wanders by up to {most:.2g} within a specimen, so each has its mean level."
-            )
-            reader.warn("levels_averaged", message)
-            continue
-        message = (
-            f"This specimen is at another {quoted(name)} in row {cells.rows[first[changed][0]]}, "
-            "and each must stay at one nominal level."
-        )
-        # Splitting a specimen whose stress really changed would hide its earlier ageing.
-        if len(owner) < LEAST_ROWS or distinct(owner, placed.time) < len(owner):
-            message += " If names start again at each condition, give `specimen_per_condition=true`."
-            if reader.columns.layout == "wide_by_specimen":
-                message += f" If each reading used up a specimen, give {_PER_ROW}."
-        header = reader.columns.stresses.get(name)
-        where = cells.under(header) if header else cells
-        reader.refuse(changed, where, message, "stress_changes", "specimen_per_condition")
