@@ -16,6 +16,7 @@ from outlast.service.jobs.broker import Broker
 from outlast.service.monitoring import routes as monitoring
 from outlast.service.pages import routes as pages
 from outlast.service.reports import routes as reports
+from outlast.service.schedules import routes as schedules
 from outlast.service.standards import routes as standards
 from outlast.service.web import errors, openapi
 from outlast.service.web.middleware import Envelope
@@ -26,6 +27,7 @@ ROUTERS = [
     jobs.router,
     experiments.router,
     data.router,
+    schedules.router,
     analyses.router,
     reports.router,
     standards.router,

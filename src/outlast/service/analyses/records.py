@@ -11,7 +11,7 @@ from outlast.service.analyses.schemas import RECORDS, RecordPage, RecordsQuery
 from outlast.service.context import Service
 from outlast.service.experiments.revisions import read_snapshot
 from outlast.service.ids import well_formed
-from outlast.service.store.tables import records
+from outlast.service.store.tables import jobs, records
 from outlast.service.web.paging import read_page
 from outlast.service.web.problems import Problem, not_found
 
@@ -55,6 +55,14 @@ def find_record(service: Service, experiment_id: str, version: int | None, metho
 def job_of(service: Service, analysis_id: str) -> str:
     """The id of the job that made a record."""
     return _column(service, analysis_id, records.c.job_id)
+
+
+def revision_of(service: Service, analysis_id: str) -> tuple[str, int]:
+    """The experiment and the revision that a record is of."""
+    wanted = select(jobs.c.experiment_id, jobs.c.revision).where(jobs.c.id == job_of(service, analysis_id))
+    with service.database.read() as connection:
+        experiment_id, revision = connection.execute(wanted).one()
+    return experiment_id, revision
 
 
 def _column(service: Service, analysis_id: str, column: ColumnElement[str]) -> str:

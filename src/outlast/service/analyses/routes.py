@@ -5,11 +5,10 @@ from typing import Annotated, Any
 from fastapi import Body, Path, Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
-from outlast.engine import runner
 from outlast.engine.schemas.requests import PredictionRequest, RemainingLifeRequest
 from outlast.engine.schemas.results import Prediction, RemainingLife, Table
 from outlast.files import write_csv
-from outlast.service.analyses import examples, records, submission
+from outlast.service.analyses import examples, missions, records, submission
 from outlast.service.analyses.reopening import open_analysis
 from outlast.service.analyses.schemas import AnyRecord, AnyRequest, LatestQuery, RecordPage, RecordsQuery
 from outlast.service.context import Service
@@ -23,7 +22,6 @@ from outlast.service.web.problems import Unavailable
 router = routing.api_router("Analyses")
 
 _QUESTION = {"conditions": [{"temperature": 30, "humidity": 80}], "times": [87_600]}
-_CSV: dict[int | str, dict[str, Any]] = {200: {"content": routing.CSV_CONTENT}}
 _UNCHANGED: dict[int | str, dict[str, Any]] = {304: {"description": "`If-None-Match` names this record."}}
 
 
@@ -99,7 +97,7 @@ def predict(
     service: routing.ServiceDep,
 ) -> Prediction:
     """Life at other conditions, at once, from the stored fit and draws. Nothing is stored."""
-    return runner.predict(open_analysis(service, analysis_id), question)
+    return missions.predict(service, analysis_id, question)
 
 
 @router.post("/v1/analyses/{analysis_id}/remaining-life")
@@ -111,16 +109,16 @@ def predict_remaining_life(
     service: routing.ServiceDep,
 ) -> RemainingLife:
     """How long one specimen has left, given its own readings. Nothing is stored."""
-    return runner.remaining_life(open_analysis(service, analysis_id), specimen)
+    return missions.remaining_life(service, analysis_id, specimen)
 
 
-@router.get("/v1/analyses/{analysis_id}/draws", response_class=Response, responses=_CSV)
+@router.get("/v1/analyses/{analysis_id}/draws", response_class=Response, responses=routing.CSV)
 def get_draws(analysis_id: routing.AnalysisId, service: routing.ServiceDep) -> Response:
     """The parameters of every bootstrap replicate or posterior draw, as CSV."""
     return _csv(open_analysis(service, analysis_id).draws_table(), "draws")
 
 
-@router.get("/v1/analyses/{analysis_id}/residuals", response_class=Response, responses=_CSV)
+@router.get("/v1/analyses/{analysis_id}/residuals", response_class=Response, responses=routing.CSV)
 def get_residuals(analysis_id: routing.AnalysisId, service: routing.ServiceDep) -> Response:
     """Fitted values and residuals, as CSV."""
     return _csv(open_analysis(service, analysis_id).residuals_table(), "residuals")

@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from outlast.engine.experiment.data import LIFETIME_STATUS, READING_STATUS
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.refusal import Refusal, suggestion
-from outlast.files import Kind
+from outlast.files import FileOptions, Kind, json_text
 from outlast.files.outcome import LifetimeRows, ReadingRows
 from outlast.service.data.schemas import Lifetime, Measurement
 from outlast.service.web.problems import MAX_FAULTS, Problem, as_problem
@@ -22,9 +22,20 @@ from outlast.service.web.validation import DECODER, invalid, invalid_json
 _SPACE = r"[ \t\n\r]*"
 _NAME = r'"((?:[^"\\]|\\.){0,200})"'
 _OPENING = re.compile(rf"{_SPACE}\{{{_SPACE}{_NAME}{_SPACE}:{_SPACE}(\[?){_SPACE}")
+_BARE_OPENING = re.compile(rf"{_SPACE}\[{_SPACE}")
 _AFTER_ROW = re.compile(rf"{_SPACE}(?:(,){_SPACE}|(?=\]))")
 _CLOSING = re.compile(rf"\]{_SPACE}(?:\}}{_SPACE}\Z|,{_SPACE}{_NAME})")
 _LONGEST_ROW = 65_536
+
+
+def json_body(content: bytes, options: FileOptions, defaults: FileOptions) -> str | None:
+    """The text of an upload that is JSON, and so takes no options for files; None for a file."""
+    if (text := json_text(content, options.encoding)) is not None:
+        for name, default in defaults:
+            if name != "encoding" and getattr(options, name) != default:
+                detail = f"`{name}` is for files, and would do nothing to JSON. Leave it out."
+                raise Problem(422, "invalid_file_option", detail, field=name)
+    return text
 
 
 def read_measurements(text: str, definition: Definition, max_rows: int) -> ReadingRows:
@@ -63,7 +74,7 @@ def _columns(
     conditions: dict[tuple[tuple[str, float], ...], list[float]] = {}
     problems: list[Problem] = []
     unused = [0.0] * len(definition.stresses)
-    for index, given in enumerate(_rows(text, kind)):
+    for index, given in enumerate(json_items(text, kind)):
         if index == max_rows:
             detail = f"The limit is {max_rows:,} {kind} in an experiment."
             raise Problem(422, "limit_exceeded", detail, field=kind)
@@ -87,13 +98,10 @@ def _columns(
     return columns
 
 
-def _rows(text: str, kind: Kind) -> Iterator[Any]:
-    opening = _OPENING.match(text)
-    if opening and opening[1] != kind:
-        raise _unknown_field(opening[1], kind)
-    if not opening or not opening[2]:
-        raise Problem(422, "invalid_request", f'Send a file, or JSON as {{"{kind}": [...]}}.', field=kind)
-    position, start, window = opening.end(), 0, ""
+def json_items(text: str, kind: str, may_be_bare: bool = False) -> Iterator[Any]:
+    """Those of the list that is the one member of an object, named `kind`; or of a bare list."""
+    bare = _BARE_OPENING.match(text) if may_be_bare else None
+    position, start, window = bare.end() if bare else _after_opening(text, kind), 0, ""
     has_more = not text.startswith("]", position)
     while has_more:
         # The parser sees only a window, so that no one row can grow without bound.
@@ -109,6 +117,22 @@ def _rows(text: str, kind: Kind) -> Iterator[Any]:
             raise _broken("Expecting ',' or ']'", text, start + end)
         position, has_more = separator.end(), bool(separator[1])
         yield row
+    if not bare:
+        _check_closing(text, position, kind)
+    elif text[position + 1 :].strip():
+        raise _broken("Expecting nothing more", text, position + 1)
+
+
+def _after_opening(text: str, kind: str) -> int:
+    opening = _OPENING.match(text)
+    if opening and opening[1] != kind:
+        raise _unknown_field(opening[1], kind)
+    if not opening or not opening[2]:
+        raise Problem(422, "invalid_request", f'Send a file, or JSON as {{"{kind}": [...]}}.', field=kind)
+    return opening.end()
+
+
+def _check_closing(text: str, position: int, kind: str) -> None:
     if (closing := _CLOSING.match(text, position)) is None:
         raise _broken("Expecting '}' and nothing more", text, position + 1)
     if closing[1] == kind:
@@ -121,7 +145,7 @@ def _broken(cause: str, text: str, position: int) -> Problem:
     return invalid_json(json.JSONDecodeError(cause, text, position))
 
 
-def _unknown_field(name: str, kind: Kind) -> Problem:
+def _unknown_field(name: str, kind: str) -> Problem:
     return Problem(
         422, "unknown_field", f"Unknown field '{name}'. {suggestion(name, [kind])}", field=name or kind
     )

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from outlast.files import Kind
 
-
-def _body(kind: Kind, model: str, example: list[dict[str, Any]]) -> dict[str, Any]:
+def _body(kind: str, model: str, example: list[dict[str, Any]]) -> dict[str, Any]:
     rows = {"type": "array", "items": {"$ref": f"#/components/schemas/{model}"}, "description": "The rows."}
     file = {"type": "string", "format": "binary", "description": "CSV, TSV, xlsx, xls or ods."}
     words = f"The body of an upload of {kind} as JSON."
@@ -44,6 +42,15 @@ MEASUREMENTS = _body(
         for cell, (temperature, humidity, pace) in _CELLS.items()
         for disc in (1, 2, 3)
         for step in range(4)
+    ],
+)
+SCHEDULE = _body(
+    "steps",
+    "ScheduleStep",
+    [
+        {"start": 0, "stress": {"temperature": 65, "humidity": 85}},
+        {"start": 500, "stress": {"temperature": 65, "humidity": 85}, "ramp": True},
+        {"start": 502, "stress": {"temperature": 85, "humidity": 85}},
     ],
 )
 LIFETIMES = _body(

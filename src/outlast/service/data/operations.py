@@ -10,10 +10,11 @@ from outlast import files
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.schedules import Schedule
 from outlast.files import FileOptions, Kind
+from outlast.files.chamber.gaps import overrun_warnings
 from outlast.files.outcome import LifetimeRows, ReadingRows, Rows
 from outlast.service.context import Service
 from outlast.service.data import json_rows, lifetimes, readings
-from outlast.service.data.scheduled import brought_schedules, followed_schedules
+from outlast.service.data.scheduled import brought_schedules, followed_schedules, uploaded_ends
 from outlast.service.data.schemas import AppendQuery, UploadQuery, UploadReply
 from outlast.service.data.uploads import Difference, in_parts, level_warnings
 from outlast.service.experiments.checks import check_limit, check_same_units
@@ -110,6 +111,9 @@ def _compare(
         difference = lifetimes.compare(connection, latest, upload, whole, on_conflict)
     _check_limits(difference.counts, latest.counts, settings, upload.kind)
     warnings = level_warnings(latest.document, levels) + difference.warnings
+    ends = uploaded_ends(upload)
+    for each in followed:
+        warnings += overrun_warnings(each, ends[each.name], latest.document)
     return replace(difference, schedules=brought, warnings=warnings)
 
 
@@ -117,14 +121,10 @@ def _read(
     kind: Kind, content: bytes, definition: Definition, options: FileOptions, settings: Settings
 ) -> ReadingRows | LifetimeRows:
     most = settings.max_readings if kind == "measurements" else settings.max_specimens
-    text = files.json_text(content, options.encoding)
+    text = json_rows.json_body(content, options, FileOptions())
     if text is None:
         read_file = files.read_measurements if kind == "measurements" else files.read_lifetimes
         return read_file(content, definition, options, most)
-    for name, default in FileOptions():
-        if name != "encoding" and getattr(options, name) != default:
-            detail = f"`{name}` is for files, and would do nothing to JSON. Leave it out."
-            raise Problem(422, "invalid_file_option", detail, field=name)
     read = json_rows.read_measurements if kind == "measurements" else json_rows.read_lifetimes
     return read(text, definition, most)
 

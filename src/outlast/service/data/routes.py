@@ -28,7 +28,6 @@ router = routing.api_router("Data")
 
 
 _DRY_RUN: dict[int | str, dict[str, Any]] = {200: {"model": UploadReply, "description": "A dry run."}}
-_OR_CSV: dict[int | str, dict[str, Any]] = {200: {"content": routing.CSV_CONTENT}}
 _MEASUREMENTS_PATH = "/v1/experiments/{experiment_id}/measurements"
 _LIFETIMES_PATH = "/v1/experiments/{experiment_id}/lifetimes"
 
@@ -59,7 +58,7 @@ async def replace_measurements(
     return await _upload(request, experiment_id, "measurements", query, caller, None)
 
 
-@router.get(_MEASUREMENTS_PATH, response_model=MeasurementPage, responses=_OR_CSV)
+@router.get(_MEASUREMENTS_PATH, response_model=MeasurementPage, responses=routing.CSV)
 def list_measurements(
     experiment_id: routing.ExperimentId, query: Downloading, request: Request, service: routing.ServiceDep
 ) -> Response:
@@ -89,7 +88,7 @@ async def replace_lifetimes(
     return await _upload(request, experiment_id, "lifetimes", query, caller, None)
 
 
-@router.get(_LIFETIMES_PATH, response_model=LifetimePage, responses=_OR_CSV)
+@router.get(_LIFETIMES_PATH, response_model=LifetimePage, responses=routing.CSV)
 def list_lifetimes(
     experiment_id: routing.ExperimentId, query: Downloading, request: Request, service: routing.ServiceDep
 ) -> Response:
@@ -114,6 +113,6 @@ async def _upload(
 def _download(
     service: Service, request: Request, experiment_id: str, kind: Kind, query: DownloadQuery
 ) -> Response:
-    if query.format == "csv" or (query.format is None and "text/csv" in request.headers.get("accept", "")):
+    if routing.wants_csv(request, query.format):
         return routing.csv_response(data_csv(service, experiment_id, kind, query.revision), kind)
     return Response(to_json(data_page(service, experiment_id, kind, query)), media_type="application/json")

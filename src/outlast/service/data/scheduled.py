@@ -7,10 +7,10 @@ from sqlalchemy import Connection
 
 from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.refusal import suggestion
-from outlast.files.outcome import Rows
+from outlast.files.outcome import LifetimeRows, Rows
 from outlast.service.data.lifetimes import load_lifetimes
 from outlast.service.data.readings import load_readings
-from outlast.service.data.uploads import fault_at, schedule_column
+from outlast.service.data.uploads import fault_at
 from outlast.service.experiments.revisions import Snapshot
 from outlast.service.schedules.changes import differing
 from outlast.service.schedules.stored import load_schedules, packed, stored_schedules
@@ -32,7 +32,7 @@ def followed_schedules(
             message = f"The experiment has no schedule '{name}'. {advice}"
             faults.append(fault_at(upload, index, "schedule", message))
         raise Problem.of(422, "unknown_schedule", faults, len(rows))
-    return [found[name] for name in names]
+    return [found[name] for name in sorted(names)]
 
 
 def brought_schedules(
@@ -42,21 +42,17 @@ def brought_schedules(
     brought = differing(connection, latest, upload.new_schedules)
     if may_replace or not (old := load_schedules(connection, latest, brought.keys())):
         return brought
-    stored_ends, names = _stored_ends(connection, latest), schedule_column(upload)
+    old_ends, new_ends = stored_ends(connection, latest), uploaded_ends(upload)
     for name, stored in old.items():
-        rows = [index for index, each in enumerate(names) if each == name]
-        uppers = np.asarray(getattr(upload, "time_upper", upload.time))[rows]
-        end = np.where(np.isfinite(uppers), uppers, upload.time[rows]).max(initial=0)
-        if _continues(stored, brought[name], end):
+        if _continues(stored, brought[name], new_ends.get(name, 0.0)):
             del brought[name]
-        elif not _continues(brought[name], stored, stored_ends.get(name, 0.0)):
+        elif not _continues(brought[name], stored, old_ends.get(name, 0.0)):
             message = (
                 f"The file's stress gives the schedule '{name}' other steps than the stored ones. "
                 "To correct it, add `on_conflict=replace` and a `reason`."
             )
-            raise Problem.of(
-                409, "conflicting_data", [fault_at(upload, min(rows, default=0), "schedule", message)]
-            )
+            row = upload.schedule.index(name) if name in new_ends else 0
+            raise Problem.of(409, "conflicting_data", [fault_at(upload, row, "schedule", message)])
     return brought
 
 
@@ -65,7 +61,19 @@ def _continues(longer: Schedule, shorter: Schedule, end: float) -> bool:
     return packed(longer).startswith(packed(shorter)) and bool(longer.starts[len(shorter)] >= end)
 
 
-def _stored_ends(connection: Connection, latest: Snapshot) -> dict[str, float]:
+def uploaded_ends(upload: Rows) -> dict[str, float]:
+    """The last time that an upload's rows have on each schedule."""
+    times = upload.time
+    if isinstance(upload, LifetimeRows):
+        times = np.where(np.isfinite(upload.time_upper), upload.time_upper, times)
+    ends: dict[str, float] = {}
+    for name, time in zip(upload.schedule, times.tolist(), strict=False):
+        if name:
+            ends[name] = max(time, ends.get(name, 0.0))
+    return ends
+
+
+def stored_ends(connection: Connection, latest: Snapshot) -> dict[str, float]:
     """The last time that stored rows have on each schedule."""
     schedules = load_schedules(connection, latest)
     ends: dict[str, float] = {}

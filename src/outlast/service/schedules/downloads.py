@@ -1,23 +1,35 @@
-"""Schedules as JSON. A long log is written from its arrays, without a model for each step."""
+"""Schedules as JSON and CSV. A long log is written from its arrays, without a model for each step."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from pydantic import BaseModel
 from pydantic_core import to_json
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.schedules import Schedule
+from outlast.files import stress_header, write_csv
+from outlast.files.chamber.stress_columns import FIELDS
+
+
+def _steps(schedule: Schedule, definition: Definition) -> Iterator[tuple[float, list[float], bool]]:
+    """With the stresses in the order in which the experiment gives them."""
+    stress = schedule.stress[:, [definition.stress_names.index(name) for name in definition.stresses]]
+    return zip(schedule.starts.tolist(), stress.tolist(), schedule.ramps.tolist(), strict=True)
+
+
+def schedule_csv(schedule: Schedule, definition: Definition) -> bytes:
+    return write_csv(
+        ["start", *(stress_header(name, FIELDS) for name in definition.stresses), "ramp"],
+        ([start, *levels, str(ramp).lower()] for start, levels, ramp in _steps(schedule, definition)),
+    )
 
 
 def steps_json(schedule: Schedule, definition: Definition) -> bytes:
     """A list of `ScheduleStep`."""
-    names = list(definition.stresses)
-    stress = schedule.stress[:, [definition.stress_names.index(name) for name in names]]
-    steps = zip(schedule.starts.tolist(), stress.tolist(), schedule.ramps.tolist(), strict=True)
     return to_json(
         [
-            {"start": start, "stress": dict(zip(names, levels, strict=True)), "ramp": ramp}
-            for start, levels, ramp in steps
+            {"start": start, "stress": dict(zip(definition.stresses, levels, strict=True)), "ramp": ramp}
+            for start, levels, ramp in _steps(schedule, definition)
         ]
     )
 

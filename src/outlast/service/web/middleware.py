@@ -21,21 +21,24 @@ _METHODS = {"GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"}
 _ENVELOPE_BYTES = 4096
 
 
+def check_size(size: int, megabytes: float, setting: str) -> None:
+    if size > megabytes * MEGABYTE + _ENVELOPE_BYTES:
+        detail = f"The body is over the limit of {megabytes:g} MB ({setting})."
+        raise Problem(413, "body_too_large", detail, field="body")
+
+
 def limited(scope: Scope, receive: Receive, megabytes: float, setting: str) -> Receive:
     """`receive`, but refusing a body over the limit: unread if it declares its length."""
-    most = megabytes * MEGABYTE + _ENVELOPE_BYTES
     received = 0
 
     async def receive_within_limit() -> Message:
         nonlocal received
-        declared = 0 if received else int(dict(scope["headers"]).get(b"content-length", 0))
-        if declared <= most:
-            message = await receive()
-            received += len(message.get("body", b""))
-            if received <= most:
-                return message
-        detail = f"The body is over the limit of {megabytes:g} MB ({setting})."
-        raise Problem(413, "body_too_large", detail, field="body")
+        if not received:
+            check_size(int(dict(scope["headers"]).get(b"content-length", 0)), megabytes, setting)
+        message = await receive()
+        received += len(message.get("body", b""))
+        check_size(received, megabytes, setting)
+        return message
 
     return receive_within_limit
 

@@ -29,6 +29,7 @@ or from the study in a candidate, or follows from the data. `x-role` is the kind
 _TAGS = {
     "Experiments": "Ageing tests, and every revision of them.",
     "Data": "Readings and lifetimes, as JSON or as files.",
+    "Schedules": "Stress that changes with time: steps, ramps, chamber logs and missions.",
     "Analyses": "Requests for lifetime estimates, their records, and what can be asked of a record.",
     "Jobs": "Analyses on their way from submission to record.",
     "Reports": "A record as a page, and its plots.",

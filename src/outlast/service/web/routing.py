@@ -13,10 +13,13 @@ from outlast.service.context import Service
 from outlast.service.keys.access import Caller, authenticate
 from outlast.service.keys.operations import Role
 from outlast.service.web.idempotency import Receipt
-from outlast.service.web.middleware import limited
+from outlast.service.web.middleware import check_size, limited
 from outlast.service.web.problems import Problem
 from outlast.service.web.state import state_of
 from outlast.service.web.validation import parse_json
+
+# By default that leaves 160 bytes for each step of the longest schedule.
+_WITH_STEPS = 4
 
 
 async def _service(request: Request) -> Service:
@@ -69,10 +72,13 @@ class _JsonRequest(Request):
         limit = state_of(request).service.settings.max_request_mb
         headers = [header for header in request.scope["headers"] if header[0] != b"content-type"]
         request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
+        setting = f"{_WITH_STEPS} times OUTLAST_MAX_REQUEST_MB, for a body with a schedule's steps"
         read = _JsonRequest(
-            request.scope, limited(request.scope, request.receive, limit, "OUTLAST_MAX_REQUEST_MB")
+            request.scope, limited(request.scope, request.receive, _WITH_STEPS * limit, setting)
         )
         if content := await read.body():
+            if b'"start"' not in content:
+                check_size(len(content), limit, "OUTLAST_MAX_REQUEST_MB")
             read._json = await run_in_threadpool(_json_object, content)
         return read
 
@@ -105,4 +111,9 @@ def csv_response(content: bytes, name: str) -> Response:
     return Response(content, media_type="text/csv", headers=disposition)
 
 
-CSV_CONTENT: dict[str, Any] = {"text/csv": {"schema": {"type": "string"}}}
+def wants_csv(request: Request, format: str | None) -> bool:
+    return format == "csv" or (format is None and "text/csv" in request.headers.get("accept", ""))
+
+
+CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
+"""For the `responses` of a route that can give CSV."""
