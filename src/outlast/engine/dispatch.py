@@ -18,7 +18,7 @@ from outlast.engine.numerics.arrays import Bundle
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest, ScopedRequest
 from outlast.engine.stress.exposure import levels_of
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.questions import exposures_of
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Dispatcher:
             detail = f"The limit is {context.limits.replicates:,} replicates."
             raise Refusal("limit_exceeded", detail, "interval.replicates")
         kept = without_excluded(data, request.exclude)
-        check_units(definition, kept.tested_stress, levels_of(exposures_of(definition, request)))
+        check_units(definition, kept.tested_stress, levels_of(exposures_of(data, request)))
         with _naming_suspects(kept):
             checked: AnalysisRequest = self.table[request.method].check(kept, request, context)
         return checked.with_default_scope() if isinstance(checked, ScopedRequest) else checked

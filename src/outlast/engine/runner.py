@@ -12,8 +12,8 @@ from outlast.engine.numerics.pulse import no_pulse
 from outlast.engine.schemas.requests import AnalysisRequest, Question, RemainingLifeRequest
 from outlast.engine.schemas.results import Prediction, RemainingLife, Result
 from outlast.engine.schemas.warnings import ResultWarning, threshold_unused, worst_first
-from outlast.engine.stress.exposure import levels_of
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.exposure import levels_of, warm_up_exposure
+from outlast.engine.stress.questions import exposures_of
 from outlast.engine.studies.comparison import Comparison
 from outlast.engine.studies.coverage import Coverage
 
@@ -50,7 +50,7 @@ def predict(analysis: Analysis[Any], question: Question) -> Prediction:
     """Answer a client's question from a restored analysis that has its draws."""
     whole = question.inherit(analysis.request)
     data = analysis.data
-    check_units(data.definition, data.tested_stress, levels_of(exposures_of(data.definition, whole)))
+    check_units(data.definition, data.tested_stress, levels_of(exposures_of(data, whole)))
     prediction = analysis.predict(whole)
     return _result(analysis).passed_on(prediction)
 
@@ -76,5 +76,6 @@ def run_whole(data: Dataset, request: AnalysisRequest, context: Context | None =
 
 def warm_up() -> None:
     """Compile or load every kernel."""
+    warm_up_exposure()
     for analysis in ANALYSES.values():
         analysis.warm_up()

@@ -5,7 +5,16 @@ from collections.abc import Mapping
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import HOURS_PER_UNIT, HOURS_PER_YEAR, is_temperature, symbol
-from outlast.engine.schemas.results import Estimate, LifeEstimate, Parameter, Prediction, Quantile
+from outlast.engine.schemas.requests import Exclusion
+from outlast.engine.schemas.results import (
+    CellPlace,
+    Estimate,
+    LifeEstimate,
+    Parameter,
+    Place,
+    Prediction,
+    Quantile,
+)
 from outlast.engine.schemas.warnings import ResultWarning
 
 
@@ -41,21 +50,62 @@ def condition_words(condition: Mapping[str, float], definition: Definition) -> s
     return ", ".join(parts) or "the test condition"
 
 
-def place_words(life: LifeEstimate, definition: Definition) -> str:
-    """Such as "at 25 °C" or "under profile 1"."""
-    if life.condition is None:
-        return f"under profile {(life.profile or 0) + 1}"
-    return f"at {condition_words(life.condition, definition)}"
+def cell_words(cell: CellPlace, definition: Definition) -> str:
+    """Such as "25 °C" or "schedule 'steps'"."""
+    return f"schedule '{cell.schedule}'" if cell.schedule else condition_words(cell.condition, definition)
+
+
+def place_words(place: Place | CellPlace, definition: Definition) -> str:
+    """Such as "at 25 °C", "under profile 1" or "under schedule 'shipping'"."""
+    if place.schedule:
+        return f"under schedule '{place.schedule}'"
+    if isinstance(place, Place) and place.condition is None:
+        return f"under profile {(place.profile or 0) + 1}"
+    return f"at {condition_words(place.condition or {}, definition)}"
+
+
+def exclusion_words(item: Exclusion, definition: Definition) -> str:
+    """What is left out."""
+    if item.specimen:
+        return f"specimen '{item.specimen}'"
+    return f"all {place_words(CellPlace(condition=item.stress or {}, schedule=item.schedule), definition)}"
+
+
+def exposure_words(life: LifeEstimate, definition: Definition) -> list[str]:
+    """Sentences on what a profile or a schedule amounts to."""
+    summary, sentences = life.exposure, []
+    if summary is None or summary.duration == 0:
+        return []
+    subject = "It"
+    if summary.duration:
+        subject, span = "That time", duration(summary.duration, definition)
+        sentences.append(f"Its last step starts at {span}.")
+    for name, kinetic in summary.mean_kinetic_temperature.items():
+        words = f"has a mean kinetic temperature of {condition_words({name: round(kinetic, 1)}, definition)}"
+        if (equivalent := summary.equivalent_temperature[name]) is not None:
+            level = condition_words({name: round(equivalent, 1)}, definition)
+            words += f", and by the fitted relation ages as a constant {level} does"
+        sentences.append(f"{subject} {words}.")
+    if summary.equivalent_time is not None:
+        sentences.append(
+            f"It counts as {duration(summary.equivalent_time, definition)} at the use condition."
+        )
+    if summary.life_used and (used := min(summary.life_used, key=lambda each: abs(each.p - 0.5))).estimate:
+        percents = {name: value and 100 * value for name, value in used if name != "p"}
+        sentences.append(
+            f"Of the {quantile_words(used.p)} it uses up {estimate_words(Estimate(**percents), '%')}."
+        )
+    return sentences
 
 
 def quantile_words(p: float) -> str:
     return "median life" if p == 0.5 else f"B{100 * p:.10g} life"
 
 
-def estimate_words(figure: Estimate | Parameter) -> str:
+def estimate_words(figure: Estimate | Parameter, unit: str = "") -> str:
     """Such as "607,000 (412,000 to ∞)", or the estimate alone if it has no limits."""
     estimate, lower, upper = (
-        "∞" if each is None else number(each) for each in (figure.estimate, figure.lower, figure.upper)
+        "∞" if each is None else number(each) + unit for each in (figure.estimate, figure.lower, figure.upper)
     )
     return estimate if figure.lower is None and figure.upper is None else f"{estimate} ({lower} to {upper})"
 

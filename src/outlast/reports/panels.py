@@ -11,13 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from outlast.engine.numerics.arrays import Floats
-from outlast.engine.schemas.charts import Chart, Guide, Panel
+from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Strip
 from outlast.reports.marks import INK, bar_edges, draw_series
 from outlast.reports.scales import Scale, scale_of
 from outlast.reports.text import width, wrapped
 
 WIDTH = 310.0
 _HEIGHT, _LOW_HEIGHT = 232.0, 140.0
+_STRIP_HEIGHT, _STRIP_PLOT = 52.0, 33.0
 _MOST_AT_FULL_HEIGHT = 6
 _SHORT_LABEL = 16
 FONT_SIZE = 9.5
@@ -29,7 +30,8 @@ _GRID = "#e4e7eb"
 def panel_height(chart: Chart) -> float:
     """A long row of small multiples, such as traces, is drawn low so as not to fill pages."""
     simple = all(len(panel.y.label) <= _SHORT_LABEL and panel.x.ticks is None for panel in chart.panels)
-    return _LOW_HEIGHT if simple and len(chart.panels) > _MOST_AT_FULL_HEIGHT else _HEIGHT
+    strips = _STRIP_HEIGHT * max((len(panel.strips) for panel in chart.panels), default=0)
+    return strips + (_LOW_HEIGHT if simple and len(chart.panels) > _MOST_AT_FULL_HEIGHT else _HEIGHT)
 
 
 def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float, height: float) -> None:
@@ -38,7 +40,8 @@ def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float, height:
     # Bars leave room above them for the labels of upright guides.
     headroom = 1.18 if has_bars and any(guide.axis == "x" and guide.label for guide in panel.guides) else 1.0
     y = scale_of(panel.y, _values(panel, "y") * headroom, None, from_zero=has_bars)
-    y = _spaced(y, LINE * 0.9 / (height - 60))
+    strips = _STRIP_HEIGHT * len(panel.strips)
+    y = _spaced(y, LINE * 0.9 / (height - strips - 60))
     y = replace(y, ticks={at: wrapped(name, 20) for at, name in y.ticks.items()})
     title = wrapped(panel.title or "", 44)
     x_label, y_label = wrapped(panel.x.label, 44), wrapped(panel.y.label, 36)
@@ -55,13 +58,16 @@ def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float, height:
         ends = [across * x.fraction(at) + LETTER * (width(name) + 1) / 2 for at, name in x.ticks.items()]
         across -= max(0.0, max(ends, default=0.0) - across - _RIGHT)
     below = LINE * (max([1, *map(_lines, x.ticks.values())]) + _lines(x_label)) + 14
-    up = height - below - LINE * _lines(title) - 10
+    up = height - strips - below - LINE * _lines(title) - 10
 
-    full_width, full_height = figure.get_size_inches() * 72
-    axes = figure.add_axes(
-        ((left + margin) / full_width, (bottom + below) / full_height, across / full_width, up / full_height)
-    )
+    full_size = np.tile(figure.get_size_inches() * 72, 2)
+    axes = figure.add_axes(tuple((left + margin, bottom + below + strips, across, up) / full_size))
     _frame(axes, x, y)
+    above = axes
+    for position, strip in enumerate(panel.strips, start=1):
+        above.tick_params(labelbottom=False)
+        box = (left + margin, bottom + below + strips - position * _STRIP_HEIGHT, across, _STRIP_PLOT)
+        _draw_strip(above := figure.add_axes(tuple(box / full_size)), strip, x)
     points = sum(len(series.x) for series in panel.series if series.kind == "points")
     for series in panel.series:
         if len(series.x):
@@ -69,9 +75,23 @@ def draw_panel(figure: Figure, panel: Panel, left: float, bottom: float, height:
     for position, guide in enumerate(panel.guides):
         on_right = guide.axis == "y" and _is_clearer_on_the_right(panel, guide, x, y)
         _draw_guide(axes, guide, x if guide.axis == "x" else y, position, on_right)
-    axes.text(0.5, (4 - below) / up, x_label, transform=axes.transAxes, ha="center", va="bottom")
+    axes.text(0.5, (4 - below - strips) / up, x_label, transform=axes.transAxes, ha="center", va="bottom")
     axes.text((2 - margin) / across, 0.5, y_label, transform=axes.transAxes, rotation=90, va="center")
     axes.text(0, 1 + 5 / up, title, transform=axes.transAxes, va="bottom", weight="bold")
+
+
+def _draw_strip(axes: Axes, strip: Strip, x: Scale) -> None:
+    y = _spaced(scale_of(Axis(strip.label), strip.series.y, None), LINE * 0.9 / _STRIP_PLOT)
+    _frame(axes, x, y)
+    draw_series(axes, strip.series, x, y, 0)
+    axes.text(
+        0,
+        1 + 2 / _STRIP_PLOT,
+        wrapped(strip.label, 44, 1),
+        transform=axes.transAxes,
+        va="bottom",
+        size=FONT_SIZE - 1,
+    )
 
 
 def _lines(text: str) -> int:
@@ -81,6 +101,7 @@ def _lines(text: str) -> int:
 def _values(panel: Panel, axis: str) -> Floats:
     """All that the axis must have room for."""
     parts = [np.array([guide.at for guide in panel.guides if guide.axis == axis], dtype=np.float64)]
+    parts += [strip.series.x for strip in panel.strips if axis == "x"]
     for series in panel.series:
         if axis == "y":
             parts += [each for each in (series.y, series.lower, series.upper) if each is not None]

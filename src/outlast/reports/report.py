@@ -58,7 +58,8 @@ def report_body(name: str, record: Record, analysis: Analysis[Any], files: Mappi
         answers=answers,
         checks=[chart for chart in charts if chart not in answers],
         life=tables.life_sections(result, request, definition),
-        profiles=tables.profile_sections(request, definition),
+        profiles=tables.profile_sections(request, definition)
+        + tables.schedule_sections(request, analysis.data),
         sections=[section for section in sections if section not in appendix],
         appendix=appendix,
         parameters=tables.parameter_table(result, request),

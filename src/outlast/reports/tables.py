@@ -10,10 +10,29 @@ from outlast.engine.experiment.data import CENSORED, Dataset
 from outlast.engine.experiment.definition import Definition, Failure
 from outlast.engine.schemas.records import FileNotes
 from outlast.engine.schemas.requests import AnalysisRequest
-from outlast.engine.schemas.results import Estimate, LifeEstimate, Result, Section, Table, TableCell
-from outlast.engine.wording import capitalised, condition_words, number, place_words, quantile_words, years
+from outlast.engine.schemas.results import (
+    CellPlace,
+    Estimate,
+    LifeEstimate,
+    Result,
+    Section,
+    Table,
+    TableCell,
+)
+from outlast.engine.stress.questions import schedule_of
+from outlast.engine.wording import (
+    capitalised,
+    condition_words,
+    exclusion_words,
+    exposure_words,
+    number,
+    place_words,
+    quantile_words,
+    years,
+)
 
 NOTHING = "–"
+_MOST_SCHEDULES, _MOST_STEPS = 40, 24
 _INTERVALS = {
     "studentized": "studentized bootstrap",
     "bias_corrected": "bias-corrected bootstrap",
@@ -42,7 +61,7 @@ def cell_text(cell: TableCell) -> str:
 
 
 def life_sections(result: Result, request: AnalysisRequest, definition: Definition) -> list[Section]:
-    """For each condition and profile, its lives; then its probabilities of failure, if any were asked."""
+    """For each condition, profile and schedule, its lives; then its probabilities of failure, if any were asked."""
     sections = []
     for life in result.life:
         place, notes = place_words(life, definition), []
@@ -50,6 +69,7 @@ def life_sections(result: Result, request: AnalysisRequest, definition: Definiti
             notes.append(
                 f"{number(100 * life.never_fail)}% of specimens never fail. The mean is of the rest."
             )
+        notes += [" ".join(words)] if (words := exposure_words(life, definition)) else []
         sections.append(Section(f"Life {place}", notes, _life_table(life, result, request, definition)))
         if life.failure_probability:
             rows: list[list[TableCell]] = [
@@ -135,20 +155,25 @@ def cell_tables(data: Dataset) -> list[Table]:
     ):
         if len(totals["Specimens"]):
             figures = np.column_stack([*(np.bincount(cells.index, each) for each in totals.values()), ends])
+            places = [CellPlace.of(definition, cells, cell) for cell in range(len(cells))]
             rows = [
-                [*(_minus(f"{level:,.10g}") for level in definition.condition(levels).values()), *row]
-                for levels, row in zip(cells.stress, figures.tolist(), strict=True)
+                [*[place.schedule] * bool(cells.schedules), *_levels(place.condition, definition), *row]
+                for place, row in zip(places, figures.tolist(), strict=True)
             ]
-            tables.append(Table([*stresses, *totals, f"Last time ({definition.time_unit})"], rows))
+            columns = ["Schedule"] * bool(cells.schedules) + stresses
+            table = Table([*columns, *totals, f"Last time ({definition.time_unit})"], rows)
+            tables.append(_filled(table.columns, rows) if cells.schedules else table)
     return tables
+
+
+def _levels(condition: Mapping[str, float], definition: Definition) -> list[TableCell]:
+    return [_minus(f"{condition[name]:,.10g}") if condition else NOTHING for name in definition.stresses]
 
 
 def exclusion_table(request: AnalysisRequest, definition: Definition) -> Table:
     rows: list[list[TableCell]] = [
         [
-            f"Specimen {each.specimen}"
-            if each.specimen
-            else f"All at {condition_words(each.stress or {}, definition)}",
+            f"Specimen {each.specimen}" if each.specimen else capitalised(exclusion_words(each, definition)),
             "the start" if each.after is None else f"after {each.after:,.10g} {definition.time_unit}",
             each.reason or "None was given.",
         ]
@@ -168,6 +193,36 @@ def profile_sections(request: AnalysisRequest, definition: Definition) -> list[S
             for step in steps
         ]
         sections.append(Section(f"Profile {position + 1}", [], Table(["Condition", "Share of time"], rows)))
+    return sections
+
+
+def schedule_sections(request: AnalysisRequest, data: Dataset) -> list[Section]:
+    """Those of the test, and those that were asked about."""
+    definition, sections = data.definition, []
+    tested = filter(None, (*data.readings.cells.schedules, *data.lifetimes.cells.schedules))
+    asked = (schedule_of(data, each, "schedules") for each in request.schedules)
+    stresses = [stress_label(definition, name) for name in definition.stresses]
+    for schedule in list(dict.fromkeys((*tested, *asked)))[:_MOST_SCHEDULES]:
+        title = f"Schedule '{schedule.name}'"
+        if len(schedule) > _MOST_STEPS:
+            ends = (definition.condition(each(schedule.stress, axis=0)) for each in (np.min, np.max))
+            words = " to ".join(condition_words(each, definition) for each in ends)
+            last = f"{schedule.starts[-1]:,.6g} {definition.time_unit}"
+            sections.append(
+                Section(title, [f"{len(schedule):,} steps, the last from {last}. They range from {words}."])
+            )
+            continue
+        rows: list[list[TableCell]] = [
+            [
+                f"{step.start:,.10g}",
+                *_levels(step.stress, definition),
+                "ramps to the next" if step.ramp else "holds",
+            ]
+            for step in schedule.steps(definition)
+        ]
+        sections.append(
+            Section(title, [], Table([f"From ({definition.time_unit})", *stresses, "Then"], rows))
+        )
     return sections
 
 

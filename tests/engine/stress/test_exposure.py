@@ -5,13 +5,26 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from outlast.engine.stress.exposure import Exposure, cumulative_exposure, time_in_steps, time_to_exposure
+from outlast.engine.stress.exposure import Exposure, exposure_by, placed, step_table, time_to_exposure
 
 STEPS = st.lists(st.tuples(st.floats(0.1, 100), st.floats(-5, 5)), min_size=1, max_size=6)
 
 
+ONE = np.ones((1, 1))
+
+
+def exposure(starts, log_speeds, times):
+    table, only = step_table([starts], [log_speeds[:, None]]), np.zeros(len(times), np.int64)
+    return exposure_by(table, ONE, only, *placed(table, only, times))
+
+
 def age(starts, log_speeds, times):
-    return np.exp(cumulative_exposure(log_speeds, time_in_steps(starts, times))[0])
+    return np.exp(exposure(starts, log_speeds, times)[0])
+
+
+def time_to(log_ages, log_speeds, starts):
+    only = np.zeros(len(log_ages), np.int64)
+    return time_to_exposure(step_table([starts], [log_speeds[:, None]]), ONE, only, only, log_ages)
 
 
 def test_the_equivalent_age_adds_up_each_step_at_its_own_speed():
@@ -19,17 +32,21 @@ def test_the_equivalent_age_adds_up_each_step_at_its_own_speed():
     times, ages = np.array([0.0, 4, 10, 20, 30, 130]), [0, 4, 10, 60, 110, 160]
     assert age(starts, log_speeds, times) == pytest.approx(ages)
     with np.errstate(divide="ignore"):
-        assert time_to_exposure(np.log([*ages, np.inf]), log_speeds, starts) == pytest.approx(
-            [*times, np.inf]
-        )
+        assert time_to(np.log([*ages, np.inf]), log_speeds, starts) == pytest.approx([*times, np.inf])
 
 
 def test_speeds_beyond_the_range_of_numbers_neither_overflow_nor_count_before_their_step():
-    assert cumulative_exposure(np.array([-2000.0, 2000]), np.array([3.0, 0]))[0] == pytest.approx(
-        np.log(3) - 2000
-    )
-    log_age, parts = cumulative_exposure(np.array([2000.0, 2000]), np.array([1.0, 3]))
-    assert [log_age, *parts] == pytest.approx([2000 + np.log(4), 0.25, 0.75])
+    starts, log_speeds = np.array([0.0, 3, 4]), np.array([-2000.0, 2000, 2000 + np.log(2)])
+    log_ages, means = exposure(starts, log_speeds, np.array([3.0, 5.5]))
+    assert log_ages == pytest.approx([np.log(3) - 2000, 2000 + np.log(4)], abs=1e-9)
+    assert means == pytest.approx([-2000, 2000 + 0.75 * np.log(2)], abs=1e-9)
+    assert time_to(log_ages, log_speeds, starts) == pytest.approx([3, 5.5])
+
+
+def test_a_step_holds_up_to_and_including_the_start_of_the_next():
+    table, only = step_table([np.array([0.0, 0.3, 7])], [np.zeros((3, 1))]), np.zeros(5, np.int64)
+    times = np.array([0.0, 0.1 * 3, np.exp(np.log(7.0)), 7.0001, 1e9])
+    assert placed(table, only, times)[0].tolist() == [0, 0, 1, 2, 2]
 
 
 @given(STEPS, st.floats(0.01, 1000))
@@ -37,7 +54,7 @@ def test_the_time_to_an_exposure_undoes_it(steps, time):
     lengths, log_speeds = np.array(steps).T
     starts = np.cumsum(lengths) - lengths
     reached = np.log(age(starts, log_speeds, np.array([time])))
-    assert time_to_exposure(reached, log_speeds, starts) == pytest.approx([time], rel=1e-7)
+    assert time_to(reached, log_speeds, starts) == pytest.approx([time], rel=1e-7)
 
 
 @given(STEPS, st.floats(-2, 2), st.floats(0.3, 3))

@@ -14,9 +14,10 @@ from outlast.engine.inference.life import Target
 from outlast.engine.inference.likelihood_fit import LikelihoodFit
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.schemas.charts import Axis, Chart, Charts, Guide, Panel, Series
+from outlast.engine.schemas.results import Place
 from outlast.engine.stress.exposure import Exposure
-from outlast.engine.stress.profiles import exposures_of
-from outlast.engine.wording import capitalised, condition_words, quantile_words
+from outlast.engine.stress.questions import exposures_of
+from outlast.engine.wording import capitalised, place_words, quantile_words
 
 _MOST_CURVES = 6
 _MOST_MARKED = 12
@@ -34,7 +35,7 @@ def common_charts(
     charts: Charts = {"reliability": partial(reliability_chart, fit)}
     if varied_stresses(fit):
         charts["life_stress"] = partial(life_stress_chart, fit, observed, failed_at)
-    if isinstance(fit, LikelihoodFit) and fit.units:
+    if isinstance(fit, LikelihoodFit) and fit.units and (fit.request.conditions or fit.request.profiles):
         charts["bootstrap"] = partial(bootstrap_chart, fit)
     if fit.hindcaster:
         charts["hindcasts"] = partial(hindcasts_chart, fit.hindcaster)
@@ -78,11 +79,11 @@ def bootstrap_chart(fit: LikelihoodFit[Any]) -> Chart:
 
 
 def places_of(fit: Fit[Any]) -> list[tuple[str, Exposure]]:
-    """The title and the exposure of each condition and profile of the request."""
-    definition, request = fit.data.definition, fit.request
-    titles = [f"At {condition_words(condition, definition)}" for condition in request.conditions or []]
-    titles += [f"Under profile {position + 1}" for position in range(len(request.profiles))]
-    return list(zip(titles, exposures_of(definition, request), strict=True))
+    """The title and the exposure of each condition, profile and schedule of the request."""
+    return [
+        (capitalised(place_words(Place(**fit.request.place(position)), fit.data.definition)), exposure)
+        for position, exposure in enumerate(exposures_of(fit.data, fit.request))
+    ]
 
 
 def _reliability_panel(fit: Fit[Any], title: str, exposure: Exposure) -> Panel:

@@ -16,14 +16,17 @@ from outlast.engine.charts.parts import (
     time_axis,
     value_label,
 )
+from outlast.engine.charts.schedules import schedule_strips
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Definition, Failure
+from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.numerics.arrays import Floats, Integers, evenly
 from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
-from outlast.engine.wording import capitalised, condition_words
+from outlast.engine.schemas.results import CellPlace
+from outlast.engine.wording import capitalised, cell_words
 
-CellCurve = Callable[[Floats, Floats], Floats]
-"""From one row of stress levels and some times to the typical value, in the unit of the readings."""
+CellCurve = Callable[[int, Floats], Floats]
+"""From a cell's position in `Readings.cells` and rising times to the typical value, in the unit of the readings."""
 SpecimenCurve = Callable[[int, Floats], Floats]
 """From a specimen's position in `Readings.specimens` and some times to its own fitted values."""
 
@@ -49,7 +52,7 @@ def readings_chart(
     panels, drawn = [], 0
     per_cell = _MOST_READINGS // min(max(len(readings.cells), 3), MOST_PANELS)
     for cell in evenly(len(readings.cells), MOST_PANELS):
-        members = np.flatnonzero(readings.cells.index == cell)
+        members, schedule = np.flatnonzero(readings.cells.index == cell), readings.cells.schedule(cell)
         # Specimens that were read once have no path to clutter the panel, so more of them fit.
         most = per_cell if readings.counts[members].max() == 1 else _MOST_PATHS
         chosen = members[evenly(len(members), most)]
@@ -64,14 +67,13 @@ def readings_chart(
                     Series("points", readings.time[kind], readings.value[kind], None, None, label, group)
                 )
         if curve:
-            times = _times_to(float(readings.time[rows].max()), 60)
-            series.append(
-                Series("line", times, curve(readings.cells.stress[cell], times), label="Model", group=1)
-            )
-        title = at_cell(definition, readings.cells.stress[cell])
+            times = _times_to(float(readings.time[rows].max()), 60, schedule)
+            series.append(Series("line", times, curve(int(cell), times), label="Model", group=1))
+        title = at_cell(definition, readings.cells, cell)
+        strips = schedule_strips(definition, schedule, float(readings.cell_ends[cell]))
         y = Axis(value_label(definition), log=log, limits=limits)
-        panels.append(Panel(time_axis(definition), y, series, guides, title))
-    caption = "The readings in each test cell."
+        panels.append(Panel(time_axis(definition), y, series, guides, title, strips))
+    caption = f"The readings in each test cell{', above its schedule' * bool(readings.schedules)}."
     if curve:
         caption += " The model's typical path should run through the middle of them in every cell."
     if failure and failure.relative:
@@ -134,8 +136,8 @@ def random_effects_chart(data: Dataset, names: Sequence[str], effects: Floats) -
     groups: list[tuple[Integers, str | None]] = [(rows, None)]
     if 1 < len(cells) <= _MOST_COLOURS:
         groups = [
-            (rows[cells.index[rows] == cell], condition_words(definition.condition(levels), definition))
-            for cell, levels in enumerate(cells.stress)
+            (rows[cells.index[rows] == cell], cell_words(CellPlace.of(definition, cells, cell), definition))
+            for cell in range(len(cells))
         ]
 
     def by_cell(x: Floats, y: Floats) -> list[Series]:
@@ -167,15 +169,17 @@ def _specimen_paths(
     times = [data.readings.time[rows] for rows in paths]
     values, label = [data.readings.value[rows] for rows in paths], None
     if specimen_curve:
-        times = [_times_to(float(each[-1]), 20) for each in times]
+        schedule = data.readings.cells.schedule(data.readings.cells.index[chosen[0]])
+        times = [_times_to(float(each[-1]), 20, schedule) for each in times]
         values = [specimen_curve(int(specimen), each) for specimen, each in zip(chosen, times, strict=True)]
         label = "Each specimen's fit"
     return [Series("line", broken_line(times), broken_line(values), label=label, group=None, faint=True)]
 
 
-def _times_to(last: float, count: int) -> Floats:
-    # Closer together near zero, where power paths bend most.
-    return last * np.linspace(0, 1, count) ** 1.5
+def _times_to(last: float, count: int, schedule: Schedule | None) -> Floats:
+    # Closer together near zero, where power paths bend most; and at the corners that steps make.
+    corners = schedule.starts[schedule.starts < last] if schedule and len(schedule) <= count else np.empty(0)
+    return np.union1d(last * np.linspace(0, 1, count) ** 1.5, corners)
 
 
 def _value_limits(values: Floats, log: bool) -> tuple[float, float] | None:

@@ -10,6 +10,7 @@ from outlast.engine.charts.parts import (
     typical_by_time,
     value_label,
 )
+from outlast.engine.charts.schedules import schedule_strips
 from outlast.engine.inference.hindcast_report import HIDDEN_WORDS
 from outlast.engine.inference.hindcasts import Hindcaster
 from outlast.engine.numerics.arrays import Floats, evenly
@@ -63,4 +64,5 @@ def _panel(hindcaster: Hindcaster, cell: int) -> Panel:
     margin = 0.06 * (high - low)
     y = Axis(value_label(definition), limits=(low - margin, high + margin) if margin else None)
     guides = [Guide("x", end / 2, "Half")] if hindcaster.attempts[0].errors else []
-    return Panel(time_axis(definition), y, series, guides, at_cell(definition, readings.cells.stress[cell]))
+    strips = schedule_strips(definition, readings.cells.schedule(cell), end)
+    return Panel(time_axis(definition), y, series, guides, at_cell(definition, readings.cells, cell), strips)

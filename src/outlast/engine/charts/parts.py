@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from outlast.engine.experiment.data import Cells
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import symbol
 from outlast.engine.numerics.arrays import Floats, Integers, evenly
 from outlast.engine.schemas.charts import Axis, Series
-from outlast.engine.wording import capitalised, condition_words, years
+from outlast.engine.schemas.results import CellPlace
+from outlast.engine.wording import capitalised, cell_words, place_words, years
 
 MOST_PANELS = 12
 MOST_POINTS = 1500
@@ -43,12 +45,12 @@ def value_label(definition: Definition) -> str:
     return f"{name} ({response.unit})" if response and response.unit else name
 
 
-def at_cell(definition: Definition, levels: Floats) -> str:
-    return f"At {condition_words(definition.condition(levels), definition)}"
+def at_cell(definition: Definition, cells: Cells, cell: int) -> str:
+    return capitalised(place_words(CellPlace.of(definition, cells, cell), definition))
 
 
-def cell_label(definition: Definition, levels: Floats) -> str:
-    return capitalised(condition_words(definition.condition(levels), definition))
+def cell_label(definition: Definition, cells: Cells, cell: int) -> str:
+    return capitalised(cell_words(CellPlace.of(definition, cells, cell), definition))
 
 
 def thinned(values: Floats, most: int = MOST_POINTS) -> Integers:

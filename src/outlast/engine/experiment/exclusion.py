@@ -1,11 +1,10 @@
 """Leaves out the data that a request excludes."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from outlast.engine.experiment.data import CENSORED, INTERVAL, Dataset, Lifetimes
+from outlast.engine.experiment.data import CENSORED, INTERVAL, Dataset, Lifetimes, Readings, schedule_names
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.numerics.arrays import Flags, Floats
 from outlast.engine.refusal import Refusal, suggestion
@@ -21,24 +20,23 @@ def without_excluded(data: Dataset, exclusions: list[Exclusion]) -> Dataset:
     lifetime_ends = np.full(len(lifetimes), np.inf)
     for position, item in enumerate(exclusions):
         field = f"exclude.{position}"
-        read = _matches(item, definition, readings.specimens, readings.stress, field)
-        timed = _matches(item, definition, lifetimes.specimens, lifetimes.stress, field)
+        read = _matches(item, definition, readings, field)
+        timed = _matches(item, definition, lifetimes, field)
         if not read.any() and not timed.any():
             raise _nothing_matches(item, data, field)
         end = -np.inf if item.after is None else item.after
         specimen_ends[read] = np.minimum(specimen_ends[read], end)
         lifetime_ends[timed] = np.minimum(lifetime_ends[timed], end)
     kept = readings.select(readings.time <= specimen_ends[readings.owner])
-    return Dataset(definition, kept, _censored_at(lifetimes, lifetime_ends))
+    return replace(data, readings=kept, lifetimes=_censored_at(lifetimes, lifetime_ends))
 
 
-def _matches(
-    item: Exclusion, definition: Definition, names: Sequence[str | None], stress: Floats, field: str
-) -> Flags:
-    if item.stress is None:
-        return np.array([name == item.specimen for name in names], dtype=np.bool_)
-    matches = np.ones(len(stress), dtype=np.bool_)
-    for name, level in item.stress.items():
+def _matches(item: Exclusion, definition: Definition, tested: Readings | Lifetimes, field: str) -> Flags:
+    if item.specimen is not None:
+        return np.array([name == item.specimen for name in tested.specimens], dtype=np.bool_)
+    stress, schedules = tested.stress, schedule_names(tested.schedules, len(tested.stress))
+    matches = np.array([name == item.schedule for name in schedules], dtype=np.bool_)
+    for name, level in (item.stress or {}).items():
         definition.check_name(name, f"{field}.stress.{name}")
         # Levels converted from another unit carry rounding.
         matches &= np.isclose(stress[:, definition.stress_names.index(name)], level, rtol=1e-9, atol=0)
@@ -46,6 +44,10 @@ def _matches(
 
 
 def _nothing_matches(item: Exclusion, data: Dataset, field: str) -> Refusal:
+    if item.schedule is not None:
+        return Refusal(
+            "unknown_cell", f"Nothing was tested on a schedule '{item.schedule}'.", f"{field}.schedule"
+        )
     if item.specimen is None:
         return Refusal("unknown_cell", f"Nothing was tested at {item.stress}.", f"{field}.stress")
     names = [name for name in (*data.readings.specimens, *data.lifetimes.specimens) if name][:5000]
@@ -69,4 +71,5 @@ def _censored_at(lifetimes: Lifetimes, ends: Floats) -> Lifetimes:
         kept.specimens,
         kept.modes,
         kept.entry,
+        kept.schedules,
     )

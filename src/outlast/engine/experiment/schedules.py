@@ -1,6 +1,6 @@
 """Stress that changes with time, in steps and ramps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Any
@@ -90,6 +90,14 @@ class Schedule:
         step = self.step_at(times)
         return self._along(step, times - self.starts[step])
 
+    def since(self, time: float) -> "Schedule":
+        """What is left of it then, with that as time 0."""
+        first = int(np.searchsorted(self.starts, time, side="right")) - 1
+        stress = np.vstack(
+            (self._along(np.array([first]), time - self.starts[[first]]), self.stress[first + 1 :])
+        )
+        return Schedule(self.name, np.maximum(self.starts[first:] - time, 0.0), stress, self.ramps[first:])
+
     @cached_property
     def typical(self) -> Floats:
         """The mean levels, with the last step as long as the average one. Fits measure the others from these."""
@@ -101,7 +109,7 @@ class Schedule:
         """Rows of the levels that are met by then. Of a long log, an even choice that has every extreme."""
         met = np.arange(int(self.step_at(np.array(end))) + 1)
         ramps = np.repeat(met[self.ramps[met]], len(_ALONG_A_RAMP))
-        lengths = np.minimum(self.starts[ramps + 1], end) - self.starts[ramps]
+        lengths = np.minimum(self.starts[ramps + 1], end or np.inf) - self.starts[ramps]
         along = self._along(ramps, lengths * np.resize(_ALONG_A_RAMP, len(ramps)))
         levels = np.vstack((self.stress[met[~self.ramps[met]]], along))
         kept = (evenly(len(levels), _MOST_LEVELS), levels.argmin(axis=0), levels.argmax(axis=0))
@@ -124,3 +132,11 @@ def schedule_named(schedules: Mapping[str, Schedule], name: str, place: str) -> 
         detail = f"The experiment has no schedule '{name}'. {suggestion(name, schedules)}"
         raise Refusal("unknown_schedule", detail, place)
     return schedules[name]
+
+
+def check_constant(schedules: Iterable[Schedule | None], cause: str, advice: str, place: str) -> None:
+    """For what cannot take a schedule."""
+    if first := next(filter(None, schedules), None):
+        raise Refusal(
+            "schedule_not_supported", f"{cause}, and cannot take the schedule '{first.name}'. {advice}", place
+        )

@@ -1,15 +1,19 @@
 """What every method answers, and the result that is built from those answers."""
 
 from abc import abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+from scipy import special
 
 from outlast.engine.analysis import Analysis, Context, RequestType
 from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure
+from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.experiment.unit_checks import unit_warnings
 from outlast.engine.inference.allowance import Allowance
 from outlast.engine.inference.hindcast_report import HindcastDetails, hindcasts_of
@@ -20,13 +24,19 @@ from outlast.engine.inference.life import Life, Target
 from outlast.engine.inference.life_estimates import has_mean, life_estimate, target_of
 from outlast.engine.inference.model_averaging import averaged_bounds, averaged_failure_times
 from outlast.engine.inference.remaining_life import Sample, SpecimenHistory, remaining_life
+from outlast.engine.inference.schedules.missions import MissionLife
+from outlast.engine.inference.schedules.summary import life_used, temperatures_of
+from outlast.engine.inference.schedules.warnings import CUMULATIVE_EXPOSURE, ended_log_warnings
 from outlast.engine.inference.warnings import life_warnings
-from outlast.engine.numerics.arrays import Bundle, Floats
+from outlast.engine.numerics.arrays import Bundle, Floats, finite
+from outlast.engine.refusal import Refusal
 from outlast.engine.schemas import results
 from outlast.engine.schemas.requests import Question, RemainingLifeRequest, ScopedRequest
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck, worst_first
+from outlast.engine.stress.cells import Tested, cell_exposure
+from outlast.engine.stress.condensing import profile_until
 from outlast.engine.stress.exposure import Exposure
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.questions import exposures_of
 from outlast.engine.wording import summarise
 
 _FEWEST_FAILING = 1e-6
@@ -58,7 +68,7 @@ class Fit(Analysis[RequestType]):
 
     @abstractmethod
     def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
-        """The life distribution for each row of `thetas`."""
+        """The life distribution for each row of `thetas`, under an exposure that has no schedule."""
 
     @abstractmethod
     def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
@@ -91,7 +101,7 @@ class Fit(Analysis[RequestType]):
     def checked_fit(cls, data: Dataset, request: RequestType, context: Context) -> Self:
         """For `check`, in a method whose fit is so quick that making it is the simplest check."""
         fit = cls.start(data, request, context)
-        fit.check_question(exposures_of(data.definition, request), request.failure)
+        fit.check_question(exposures_of(data, request), request.failure)
         return fit
 
     def question_warnings(self, question: Question, exposures: list[Exposure]) -> list[ResultWarning]:
@@ -100,7 +110,19 @@ class Fit(Analysis[RequestType]):
 
     def life_bounds(self, target: Target, confidence: float) -> Bounds:
         """The target's figures with the limits that the request asks for."""
-        return self.widened(self.model_bounds(target, confidence), target, confidence)
+        return self.in_order_of_time(
+            target, lambda each: self.widened(self.model_bounds(each, confidence), each, confidence)
+        )
+
+    def in_order_of_time(self, target: Target, bounds_under: Callable[[Target], Bounds]) -> Bounds:
+        """The target's bounds, from those of targets that have no schedule."""
+        if target.exposure.schedule is None:
+            return bounds_under(target)
+        life = partial(self.fitted_life, failure=target.failure)
+        return self.mission_life(target.exposure.schedule, life).bounds(target, bounds_under)
+
+    def mission_life(self, schedule: Schedule, life_under: Callable[[Exposure], Life]) -> MissionLife:
+        return MissionLife(self.data.definition, schedule, self.log_speeds_at, life_under)
 
     @property
     def model_uncertainty(self) -> bool:
@@ -111,7 +133,7 @@ class Fit(Analysis[RequestType]):
     @property
     def rests_on_ageing(self) -> bool:
         """Whether anything was estimated from specimens that aged. If not, no model can be doubted by them."""
-        return bool(self.theta.size and self.tested_cells()[1].any())
+        return bool(self.theta.size and self.tested.cell_ends.any())
 
     def widened(self, own: Bounds, target: Target, confidence: float) -> Bounds:
         """The model's `own` bounds, with its rivals and the allowance for misfit if those were asked for."""
@@ -125,13 +147,29 @@ class Fit(Analysis[RequestType]):
         return [(1.0, own)]
 
     def allowance(self, exposure: Exposure, failure: Failure | None) -> Allowance:
-        cells, ends = self.tested_cells()
+        cells, ends = self._tested_cells
         log_speeds = partial(self.log_speeds, failure)
         return Allowance.of(exposure, cells[ends > 0], ends[ends > 0], log_speeds, self.misfit_factor)
 
-    def tested_cells(self) -> tuple[Floats, Floats]:
-        """Their stress levels, and how long each was tested."""
-        return self.data.readings.cells.stress, self.data.readings.cell_ends
+    @property
+    def tested(self) -> Tested:
+        """What was fitted."""
+        return self.data.readings
+
+    @cached_property
+    def _tested_cells(self) -> tuple[Floats, Floats]:
+        """Their levels, and how long each was tested. A schedule counts as the levels at which it aged most."""
+        cells, levels, ends = self.tested.cells, self.tested.cells.stress.copy(), self.tested.cell_ends.copy()
+        for cell in (cell for cell, schedule in enumerate(cells.schedules) if schedule):
+            exposure = cell_exposure(self.data.definition, cells, cell, ends[cell])
+            parts = self.log_speeds_at(exposure.stress) + np.log(exposure.shares)
+            levels[cell] = special.softmax(parts) @ exposure.stress
+            ends[cell] *= np.exp(special.logsumexp(parts) - self.log_speeds_at(levels[[cell]])[0])
+        return levels, ends
+
+    @abstractmethod
+    def log_speeds_at(self, stress: Floats) -> Floats:
+        """ln of the speed of ageing at each row of levels, less any constant, by the reported coefficients."""
 
     def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
         """ln of the speed of ageing, less any constant: by the median life, or an earlier one if that is infinite."""
@@ -169,6 +207,8 @@ class Fit(Analysis[RequestType]):
         )
 
     def fitted_life(self, exposure: Exposure, failure: Failure | None) -> Life:
+        if exposure.schedule:
+            return self.mission_life(exposure.schedule, partial(self.fitted_life, failure=failure))
         return self.life(self.theta[None, :], exposure, failure)
 
     def true_figures(self, target: Target) -> Floats:
@@ -217,7 +257,7 @@ class Fit(Analysis[RequestType]):
         """As `widened`, for the model's `own` failure times of one specimen."""
         if not self.model_uncertainty:
             return own
-        allowance = self.allowance(Exposure.constant(history.future), history.failure)
+        allowance = self.allowance(history.future.in_any_order, history.failure)
         members = self.member_failure_times(own, history, rng)
         return averaged_failure_times(members, allowance, float(history.readings.time[-1]), rng)
 
@@ -228,10 +268,11 @@ class Fit(Analysis[RequestType]):
 
     def predict(self, question: Question) -> results.Prediction:
         """`question` is whole: `Question.inherit` fills in what a client left out."""
-        exposures = exposures_of(self.data.definition, question)
+        exposures = exposures_of(self.data, question)
         self.check_question(exposures, question.failure)
-        life = [self.life_estimate(question, position, each) for position, each in enumerate(exposures)]
+        life = [self._summed_up(question, position, each) for position, each in enumerate(exposures)]
         warnings = self.question_warnings(question, exposures)
+        warnings += [CUMULATIVE_EXPOSURE] if question.schedules or self.tested.schedules else []
         interval = self.interval_summary().model_copy(
             update={"model_uncertainty": self.model_uncertainty, "reliable": self.has_reliable_limits}
         )
@@ -244,7 +285,8 @@ class Fit(Analysis[RequestType]):
         prediction = self.predict(self.request)
         description = self.describe()
         of_units = unit_warnings(self.data.definition, self.data.tested_stress)
-        warnings = worst_first(of_units + description.warnings + prediction.warnings)
+        of_logs = ended_log_warnings(self.data.definition, self.tested)
+        warnings = worst_first(of_units + of_logs + description.warnings + prediction.warnings)
         return self.result_type(
             summary=summarise(self.data.definition, self.label, prediction, warnings, description.lead),
             parameters=self.parameter_table(),
@@ -262,3 +304,35 @@ class Fit(Analysis[RequestType]):
         return life_estimate(
             question, position, life, self.life_bounds(target, question.confidence), target.mean
         )
+
+    def _summed_up(self, question: Question, position: int, exposure: Exposure) -> results.LifeEstimate:
+        """With what a profile or a schedule amounts to."""
+        life, definition = self.life_estimate(question, position, exposure), self.data.definition
+        if life.condition is not None:
+            return life
+        if exposure.schedule is None:
+            return life.model_copy(
+                update={"exposure": temperatures_of(definition, exposure, self.log_speeds_at)}
+            )
+        duration = float(exposure.schedule.starts[-1])
+        past, use = (
+            profile_until(definition, exposure.schedule, duration),
+            Exposure.constant(definition.use_levels),
+        )
+        lives = self.life_bounds(
+            Target(past, question.failure, tuple(question.quantiles)), question.confidence
+        )
+        equivalent = None
+        with suppress(Refusal), np.errstate(all="ignore"):
+            self.check_question([use], question.failure)
+            equivalent = finite(
+                duration * np.exp(-np.diff(self.log_speeds(question.failure, [past, use]))[0])
+            )
+        summary = temperatures_of(definition, past, self.log_speeds_at).model_copy(
+            update={
+                "duration": duration,
+                "equivalent_time": equivalent,
+                "life_used": life_used(duration, question.quantiles, lives),
+            }
+        )
+        return life.model_copy(update={"exposure": summary})

@@ -6,9 +6,9 @@ from outlast.engine.experiment.definition import Definition
 from outlast.engine.inference.hindcasts import CellError, Hindcaster, HindcastKind
 from outlast.engine.numerics.arrays import finite
 from outlast.engine.schemas.base import Added, Output
-from outlast.engine.schemas.results import Estimate, Section, Table, TableCell
+from outlast.engine.schemas.results import CellPlace, Estimate, Section, Table, TableCell
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
-from outlast.engine.wording import capitalised, condition_words, number
+from outlast.engine.wording import capitalised, cell_words, number, place_words
 
 HIDDEN_WORDS: dict[HindcastKind, str] = {
     "first_half": "from the first half",
@@ -17,11 +17,9 @@ HIDDEN_WORDS: dict[HindcastKind, str] = {
 _LARGEST_RATIO = np.log(1000.0)
 
 
-class HindcastCell(Output):
+class HindcastCell(CellPlace):
     """One cell's last readings, beside what was predicted without them."""
 
-    condition: dict[str, float]
-    """The cell's stress levels."""
     time: float
     """When it was last read."""
     specimens: int
@@ -110,8 +108,8 @@ def hindcast_warnings(details: HindcastDetails, definition: Definition) -> list[
     )
     message = (
         f"The model missed {len(missed)} of {len(cells)} predictions of this test's own last readings. "
-        f"{capitalised(HIDDEN_WORDS[kind])} it gives {_figure(worst.predicted.estimate)} at "
-        f"{condition_words(worst.condition, definition)}, where {_figure(worst.observed)} was read{size}. {advice}"
+        f"{capitalised(HIDDEN_WORDS[kind])} it gives {_figure(worst.predicted.estimate)} "
+        f"{place_words(worst, definition)}, where {_figure(worst.observed)} was read{size}. {advice}"
     )
     return [ResultWarning(code="hindcast_missed", message=message)]
 
@@ -128,7 +126,7 @@ def _cell(hindcaster: Hindcaster, error: CellError) -> HindcastCell:
     moved = error.error < error.rise or abs(error.observed - error.predicted) > half_width
     log_ratio = error.log_life_ratio if moved else np.nan
     return HindcastCell(
-        condition=forecaster.data.definition.condition(readings.cells.stress[error.cell]),
+        **dict(CellPlace.of(forecaster.data.definition, readings.cells, error.cell)),
         time=readings.cell_ends[error.cell],
         specimens=error.specimens,
         observed=observed,
@@ -141,7 +139,7 @@ def _cell(hindcaster: Hindcaster, error: CellError) -> HindcastCell:
 def _row(kind: HindcastKind, cell: HindcastCell, definition: Definition) -> list[TableCell]:
     return [
         capitalised(HIDDEN_WORDS[kind]),
-        condition_words(cell.condition, definition),
+        cell_words(cell, definition),
         _figure(cell.observed),
         _figure(cell.predicted.estimate),
         f"{_figure(cell.predicted.lower)} to {_figure(cell.predicted.upper)}",

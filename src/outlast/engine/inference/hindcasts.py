@@ -8,7 +8,7 @@ its own that remain. With residuals rᵢ for the n specimens of a cell, the cell
 where vᵢ is the variance of specimen i's own scatter about its prediction, and gᵢ that prediction's change along
 each column of the fit's covariance factor. The limits are Student's, with Bonferroni's correction for the number
 of cells, and never closer than a tenth of the time. The error over the path's rise per e-fold of time is, to first
-order, an error of ln life.
+order, an error of ln life. On a schedule those are e-folds of the equivalent age.
 
 The model is the record's. Where that was chosen from the data, the hidden readings had a say in the choice.
 """
@@ -26,7 +26,7 @@ from outlast.engine.inference.allowance import LogSpeeds, misfit_factor
 from outlast.engine.inference.warnings import SIGNIFICANCE
 from outlast.engine.numerics.arrays import Flags, Floats, Integers, evenly
 from outlast.engine.refusal import Refusal
-from outlast.engine.stress.exposure import Exposure
+from outlast.engine.stress.cells import cell_exposure, cell_exposures
 
 HindcastKind = Literal["first_half", "without_mildest_cell"]
 
@@ -104,13 +104,15 @@ class Hindcaster:
         self.readings = forecaster.data.readings
         aged = self.readings.aged_cells
         self.cells = aged[evenly(len(aged), _MOST_CELLS)]
-        self.speeds = log_speeds([Exposure.constant(row) for row in self.readings.cells.stress[self.cells]])
+        self.log_speeds = log_speeds
+        self.speeds = log_speeds(cell_exposures(forecaster.data.definition, self.readings, self.cells))
 
     @cached_property
     def attempts(self) -> list[Attempt]:
         readings = self.readings
         early = readings.time <= readings.cell_ends[readings.cell] / 2
-        first_half = self._attempt("first_half", early, self.cells, np.log(2))
+        growths = [self._log_growth(cell, readings.cell_ends[cell] / 2) for cell in self.cells.tolist()]
+        first_half = self._attempt("first_half", early, self.cells, float(np.median(growths or [0.0])))
         if len(self.cells) < 2:
             return [first_half, Attempt("without_mildest_cell", [], "Specimens aged in one cell only.")]
         mildest, nearest = np.argsort(self.speeds, kind="stable")[:2]
@@ -189,5 +191,16 @@ class Hindcaster:
         times, first = np.unique(self.readings.time[rows], return_index=True)
         path, sign = self.forecaster.sign * self._whole.predicted[rows[first]], self.forecaster.sign
         since = max(times[-1] / 2, times[0])
-        rise = (max(path[-1], sign * observed) - np.interp(since, times, path)) / np.log(times[-1] / since)
+        rise = (max(path[-1], sign * observed) - np.interp(since, times, path)) / self._log_growth(
+            cell, since
+        )
         return float(rise) if 0 < rise < np.inf else np.nan
+
+    def _log_growth(self, cell: int, since: float) -> float:
+        """The e-folds by which a cell's equivalent age grew from then to its end."""
+        cells, times = self.readings.cells, (since, self.readings.cell_ends[cell])
+        growth = np.log(times[1] / since)
+        if cells.schedule(cell):
+            exposures = [cell_exposure(self.forecaster.data.definition, cells, cell, time) for time in times]
+            growth += np.diff(self.log_speeds(exposures))[0]
+        return np.float64(growth)

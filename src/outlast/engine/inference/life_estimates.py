@@ -46,4 +46,5 @@ def life_estimate(
         ],
         mean=results.Estimate(estimate=mean[0], lower=mean[1], upper=mean[2]),
         never_fail=float(life.never_fail()[0]),
+        exposure=None,
     )

@@ -7,30 +7,37 @@ import numpy as np
 
 from outlast.engine.experiment.data import READING_STATUS, Dataset, Readings
 from outlast.engine.experiment.definition import Definition, Failure, required_failure
+from outlast.engine.experiment.schedules import Schedule
+from outlast.engine.inference.schedules.warnings import CUMULATIVE_EXPOSURE
 from outlast.engine.numerics.arrays import Floats, finite, stream
 from outlast.engine.refusal import Refusal, suggestion
 from outlast.engine.schemas import results
 from outlast.engine.schemas.requests import AnalysisRequest, RemainingLifeRequest
 from outlast.engine.schemas.warnings import ResultWarning
+from outlast.engine.stress.condensing import condensed, in_coarse_steps
 from outlast.engine.stress.exposure import Exposure
+from outlast.engine.stress.questions import schedule_exposure, schedule_of
 
 Sample = tuple[Floats, Floats]
 """Failure times and their weights."""
 
 _STREAM_PURPOSE = 1
 _FEW_EFFECTIVE_DRAWS = 200
+_PARTS = 256
 
 
 @dataclass(frozen=True, eq=False)
 class SpecimenHistory:
-    """One specimen's readings, and the stress levels that it meets after the last of them.
+    """One specimen's readings, and what it meets after the last of them.
 
-    `position` is its place among the specimens of the fit, or `None` if it was not one of them.
+    `position` is its place among the specimens of the fit, or `None` if it was not one of them. `schedule` is
+    its stress over its whole life, without ramps; `future` sums up the part that is to come.
     """
 
     readings: Readings
     position: int | None
-    future: Floats
+    future: Exposure
+    schedule: Schedule
     failure: Failure
 
 
@@ -44,18 +51,23 @@ def remaining_life(
 ) -> results.RemainingLife:
     definition = data.definition
     readings, position = _specimen(data, request)
-    past = readings.stress[0]
-    future = past if request.condition is None else definition.levels(request.condition, "condition")
+    last = float(readings.time[-1])
+    past = readings.cells.schedule(0) or Schedule.of_steps("", np.zeros(1), readings.stress)
+    future = _future(data, request, past, last)
     failure = required_failure(request.failure or recorded.failure)
-    check_question([Exposure.constant(past), Exposure.constant(future)], failure)
+    whole = _joined(definition, past, future, readings.time)
+    asked = [
+        schedule_exposure(definition, each) if each.name else Exposure.constant(each.stress[0])
+        for each in (past, future)
+    ]
+    check_question(asked, failure)
     rng = stream(recorded.seed or 0, 0, _STREAM_PURPOSE)
-    history = SpecimenHistory(readings, position, future, failure)
+    history = SpecimenHistory(readings, position, asked[1], whole, failure)
     own = failure_times(history, rng)
     times, weights = widened(own, history, rng)
     order = np.argsort(times)
     times, weights = times[order], weights[order] / weights.sum()
     cumulative = np.cumsum(weights)
-    last = float(readings.time[-1])
     confidence = request.confidence or recorded.confidence
 
     def age(p: float) -> float:
@@ -72,7 +84,8 @@ def remaining_life(
     return results.RemainingLife(
         specimen=request.specimen or (request.measurements[0].specimen if request.measurements else None),
         last_reading_time=last,
-        condition=definition.condition(future),
+        condition=definition.condition(future.stress[-1]),
+        schedule=future.name or None,
         confidence=confidence,
         remaining_life=results.Estimate(estimate=left(0.5), lower=left(low), upper=left(high)),
         failure_time=results.Estimate(
@@ -87,28 +100,52 @@ def remaining_life(
         ],
         already_failed=failed_by(last),
         never_fail=never_fail,
-        warnings=_warnings(float(own[1].sum() ** 2 / (own[1] ** 2).sum()), never_fail),
+        warnings=_warnings(float(own[1].sum() ** 2 / (own[1] ** 2).sum()), never_fail)
+        + [CUMULATIVE_EXPOSURE] * bool(past.name or future.name),
     )
+
+
+def _future(data: Dataset, request: RemainingLifeRequest, past: Schedule, last: float) -> Schedule:
+    """In time from the `last` reading. A constant condition is a schedule without a name."""
+    if request.future_schedule is not None:
+        return schedule_of(data, request.future_schedule, "future_schedule")
+    if request.condition is not None:
+        return Schedule.of_steps(
+            "", np.zeros(1), data.definition.levels(request.condition, "condition")[None, :]
+        )
+    return past.since(last)
+
+
+def _joined(definition: Definition, past: Schedule, future: Schedule, read: Floats) -> Schedule:
+    """The past is right at the times that were `read`, and both are nearly right in between."""
+    before = condensed(definition, past, np.union1d(read, np.linspace(0, read[-1], _PARTS // 8)))
+    after = in_coarse_steps(definition, future, np.inf, _PARTS)
+    kept = before.starts < read[-1]
+    starts = np.append(before.starts[kept], read[-1] + after.starts)
+    return Schedule.of_steps("", starts, np.vstack((before.stress[kept], after.stress)))
 
 
 def _specimen(data: Dataset, request: RemainingLifeRequest) -> tuple[Readings, int | None]:
     if request.measurements is not None:
-        return _field_readings(data.definition, request), None
+        return _field_readings(data, request), None
     tested = data.readings
     if request.specimen not in tested.specimens:
         hint = suggestion(request.specimen or "", tested.specimens[:5000])
         raise Refusal(
             "unknown_specimen", f"The analysis has no specimen '{request.specimen}'. {hint}", "specimen"
         )
-    if request.stress is not None:
-        detail = "A tested specimen aged at its cell's stress. Use `condition` for the stress from now on."
-        raise Refusal("stress_changes", detail, "stress")
+    if request.stress is not None or request.schedule is not None:
+        detail = (
+            "A tested specimen aged at its cell's stress. Use `condition` or `future_schedule` for the stress "
+            "from now on."
+        )
+        raise Refusal("stress_changes", detail, "stress" if request.schedule is None else "schedule")
     position = tested.specimens.index(request.specimen)
     return tested.select(tested.owner == position), position
 
 
-def _field_readings(definition: Definition, request: RemainingLifeRequest) -> Readings:
-    rows = request.measurements or []
+def _field_readings(data: Dataset, request: RemainingLifeRequest) -> Readings:
+    definition, rows = data.definition, request.measurements or []
     names = {row.specimen for row in rows if row.specimen}
     if len(names) > 1:
         detail = f"The measurements are of {len(names)} specimens. Send those of one at a time."
@@ -116,8 +153,19 @@ def _field_readings(definition: Definition, request: RemainingLifeRequest) -> Re
     usual = definition.levels(
         definition.use_condition if request.stress is None else request.stress, "stress"
     )
+    usual_schedule = None if request.schedule is None else schedule_of(data, request.schedule, "schedule")
+    schedules = [
+        schedule_of(data, row.schedule, f"measurements.{index}.schedule")
+        if row.schedule
+        else usual_schedule
+        if row.stress is None
+        else None
+        for index, row in enumerate(rows)
+    ]
     stress = [
-        usual if row.stress is None else definition.levels(row.stress, f"measurements.{index}.stress")
+        usual
+        if row.stress is None or row.schedule
+        else definition.levels(row.stress, f"measurements.{index}.stress")
         for index, row in enumerate(rows)
     ]
     return Readings.from_rows(
@@ -127,6 +175,7 @@ def _field_readings(definition: Definition, request: RemainingLifeRequest) -> Re
         np.array(stress),
         status=[READING_STATUS[row.status] for row in rows],
         replicate=[row.replicate or 1 for row in rows],
+        schedule=schedules,
     )
 
 

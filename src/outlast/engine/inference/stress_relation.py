@@ -7,6 +7,9 @@ nearly than Λ is χ². Chambers that differ raise Λ just as a wrong relation d
 
 Where cells are many, neighbours share one free level on top of the fitted relation, as in Hosmer and Lemeshow's
 test. k is then the number of groups less the number of coefficients, which is approximate.
+
+A coefficient that the steps within schedules determine takes nothing from k, and stays as it was fitted while the
+cells are freed. That errs towards no warning.
 """
 
 import math
@@ -22,6 +25,7 @@ from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.schemas.results import Check, SignificanceTest
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.engine.stress.acceleration import THERMAL_RELATIONS, Predictor
+from outlast.engine.stress.cells import Tested, stepped_terms
 from outlast.engine.wording import number
 
 _PLAUSIBLE_ELECTRONVOLTS = (0.1, 2.5)
@@ -80,6 +84,13 @@ class FreeCells:
 
 def relation_skipped(reason: str) -> SkippedCheck:
     return SkippedCheck(check="stress_relation_misfit", reason=reason)
+
+
+def within_schedules(predictor: Predictor, tested: Tested) -> SkippedCheck | None:
+    """In place of the test, where there is one cell."""
+    if not stepped_terms(predictor, tested).any():
+        return None
+    return relation_skipped("It is tested between cells, and all specimens share one schedule.")
 
 
 def relation_warnings(test: SignificanceTest | None) -> list[ResultWarning]:

@@ -49,7 +49,9 @@ def crossings(readings: Readings, failure: Failure) -> Lifetimes:
     lower, upper, status = observed_crossings(owner, time, failure.sign * (value - threshold[owner]), bounds)
     if (at_once := (status != CENSORED) & (upper == 0)).any():
         raise projection.failed_at_start(projection.marked(readings, at_once))
-    return Lifetimes.from_rows(lower, readings.stress, status, upper, specimen=readings.specimens)
+    return Lifetimes.from_rows(
+        lower, readings.stress, status, upper, specimen=readings.specimens, schedule=readings.schedules
+    )
 
 
 def _thresholds(readings: Readings, failure: Failure, owner: Integers, time: Floats, exact: Floats) -> Floats:

@@ -9,19 +9,16 @@ from outlast.engine.inference.stress_relation import relation_warnings
 from outlast.engine.inference.warnings import SIGNIFICANCE
 from outlast.engine.numerics.arrays import finite
 from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.base import Output
-from outlast.engine.schemas.results import Section, SignificanceTest, Table, TableCell
+from outlast.engine.schemas.results import CellPlace, Section, SignificanceTest, Table, TableCell
 from outlast.engine.schemas.warnings import ResultWarning
-from outlast.engine.wording import condition_words
+from outlast.engine.wording import cell_words
 
 
-class FailureTime(Output):
+class FailureTime(CellPlace):
     """The failure time of one specimen, as it was analysed."""
 
     specimen: str | None
     """The specimen's name."""
-    condition: dict[str, float]
-    """The stress levels at which it was tested."""
     time: float
     """When it failed; or, for another `status`, the last time at which it had not."""
     time_upper: float | None
@@ -34,10 +31,11 @@ def failure_times_of(lifetimes: Lifetimes, definition: Definition) -> list[Failu
     """Cell by cell, and by name within each, with A2 before A10."""
     cell, names = lifetimes.cells.index, [name or "" for name in lifetimes.specimens]
     order = sorted(range(len(lifetimes)), key=lambda row: (cell[row], len(names[row]), names[row]))
+    places = [dict(CellPlace.of(definition, lifetimes.cells, each)) for each in range(len(lifetimes.cells))]
     return [
         FailureTime(
             specimen=lifetimes.specimens[row],
-            condition=definition.condition(lifetimes.stress[row]),
+            **places[cell[row]],
             time=lifetimes.time[row],
             time_upper=finite(lifetimes.time_upper[row]),
             status=LIFETIME_STATUS_NAMES[int(lifetimes.status[row])],
@@ -50,7 +48,7 @@ def failure_times_section(times: list[FailureTime], origin: str, definition: Def
     columns = ["Specimen", "Cell", f"Time ({definition.time_unit})", "Status", "Failed by"]
     width = len(columns) if any(each.status != "failed" for each in times) else 3
     rows = [
-        (each.specimen, condition_words(each.condition, definition), each.time, each.status, each.time_upper)
+        (each.specimen, cell_words(each, definition), each.time, each.status, each.time_upper)
         for each in times
     ]
     return Section("Failure times", [origin], Table(columns[:width], [list(row[:width]) for row in rows]))

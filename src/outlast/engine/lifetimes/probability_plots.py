@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from outlast.engine.charts.parts import cell_label, time_axis
-from outlast.engine.experiment.data import CENSORED, Cells
+from outlast.engine.experiment.data import CENSORED
 from outlast.engine.lifetimes.distributions import Distribution, LocationScaleLife
 from outlast.engine.lifetimes.ranks import fractions_failed
 from outlast.engine.lifetimes.sample import FittedSample, log_ends
@@ -17,6 +17,10 @@ _PERCENT_TICKS = (1e-7, 1e-5, 0.001, 0.01, 0.1, 1, 5, 10, 25, 50, 75, 90, 99, 99
 MOST_POINTS = 400
 MOST_CELLS = 12
 _MOST_PANELS = 6
+_EQUIVALENT_TIME = (
+    " A failure on a schedule stands at its equivalent time: that in use which would have aged it as far. So those "
+    "points should follow the line for use."
+)
 _NEARLY_ALL = 1 - 1e-12
 
 
@@ -31,27 +35,29 @@ def sample_charts(samples: list[FittedSample]) -> Charts:
 def _probability_plot(samples: list[FittedSample]) -> Chart:
     groups, definition, panels = _groups(samples), samples[0].definition, []
     for sample in samples[:_MOST_PANELS]:
-        points = _points_by_cell(sample, groups, *log_ends(sample.lifetimes))
+        points = _points_by_cell(sample, groups, *map(sample.in_equivalent_time, log_ends(sample.lifetimes)))
         axis = fraction_axis(sample.distribution, [z for _, _, z in points.values()])
         low, high = axis.limits or (0.0, 1.0)
         span = np.linspace(low, high, 2 if isinstance(sample.life, LocationScaleLife) else 200)
         rows = np.array([*(cell for cell, _, _ in points.values()), -1])
         wanted = np.tile(sample.distribution.log_survival(span), (len(rows), 1))
         lines, series = _times(sample.life.take(rows).at_survival(wanted)), []
-        for line, (label, (_, log_time, z)) in zip(lines, points.items(), strict=False):
-            series.append(Series("line", line, span, group=groups[label]))
+        for line, (label, (cell, log_time, z)) in zip(lines, points.items(), strict=False):
+            if not sample.lifetimes.cells.schedule(cell):
+                series.append(Series("line", line, span, group=groups[label]))
             series.append(Series("points", np.exp(log_time), z, label=label, group=groups[label]))
         if definition.stresses:
             label = f"In use: {condition_words(definition.use_condition, definition)}"
             series.append(Series("line", lines[-1], span, label=label, group=None))
-        panels.append(Panel(time_axis(definition, log=True), axis, series, title=sample.title))
+        x = time_axis(definition, "Equivalent time" if sample.lifetimes.schedules else "Time", log=True)
+        panels.append(Panel(x, axis, series, title=sample.title))
     papers = {each.distribution.title for each in samples}
     return Chart(
         capitalised(f"{papers.pop()} probability plot" if len(papers) == 1 else "probability plots"),
         "Points are the fractions that had failed in each cell (median ranks, or Turnbull's estimate "
         "where failures were found at inspections), and lines are the model. A bend away from it speaks against "
         "the distribution, another slope for another cause of failure, and a shift against the stress "
-        f"relation.{_remarks(samples)}",
+        f"relation.{_EQUIVALENT_TIME * bool(samples[0].lifetimes.schedules)}{_remarks(samples)}",
         panels,
     )
 
@@ -78,12 +84,12 @@ def _residual_plot(samples: list[FittedSample]) -> Chart:
 
 def _groups(samples: list[FittedSample]) -> dict[str, int]:
     """The labels of the cells with the most failures, each with its colour in every panel."""
-    stress = np.vstack([each.lifetimes.stress for each in samples])
-    counts = np.concatenate([each.lifetimes.count * (each.lifetimes.status != CENSORED) for each in samples])
-    cells = Cells.of(stress)
-    failures = np.bincount(cells.index, counts)
+    cells = samples[0].lifetimes.cells
+    failures = np.bincount(
+        cells.index, sum(each.lifetimes.count * (each.lifetimes.status != CENSORED) for each in samples)
+    )
     shown = [cell for cell in np.sort(np.argsort(-failures, kind="stable")[:MOST_CELLS]) if failures[cell]]
-    return {cell_label(samples[0].definition, cells.stress[cell]): group for group, cell in enumerate(shown)}
+    return {cell_label(samples[0].definition, cells, cell): group for group, cell in enumerate(shown)}
 
 
 def _points_by_cell(
@@ -93,7 +99,7 @@ def _points_by_cell(
     rows, distribution, points = sample.lifetimes, sample.distribution, {}
     surviving = np.exp(distribution.log_survival(sample.residuals(log_ends(rows)[2])))
     for cell in np.unique(rows.cells.index[rows.status != CENSORED]).tolist():
-        if (label := cell_label(sample.definition, rows.cells.stress[cell])) in groups:
+        if (label := cell_label(sample.definition, rows.cells, cell)) in groups:
             own = rows.cells.index == cell
             x, fraction = fractions_failed(lower[own], upper[own], rows.count[own] * 1.0, entry[own])
             shown, at_entry = evenly(len(x), MOST_POINTS), max(float(surviving[own].max()), 1e-9)

@@ -8,6 +8,7 @@ import numpy as np
 
 from outlast.engine.experiment.data import Lifetimes, Readings
 from outlast.engine.experiment.definition import Failure
+from outlast.engine.experiment.schedules import check_constant
 from outlast.engine.numerics.arrays import Flags, Floats
 from outlast.engine.refusal import Refusal
 
@@ -110,6 +111,10 @@ def failed_at_start(specimens: str) -> Refusal:
 
 
 def _check_lines_exist(readings: Readings) -> None:
+    advice = "Use the source `crossings`, or the `hierarchical` method."
+    check_constant(
+        readings.schedules, "A projection needs straight paths at constant stress", advice, "source"
+    )
     if (bounded := np.flatnonzero(readings.status)).size:
         detail = (
             f"The reading of {readings.locate(bounded[0])} is only a bound ({bounded.size:,} such in all), "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from outlast.engine.experiment.data import FAILED, LIFETIME_STATUS_NAMES, Lifetimes
+from outlast.engine.experiment.data import FAILED, LIFETIME_STATUS_NAMES, Lifetimes, schedule_names
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.inference.information_criteria import Evidence, digest
 from outlast.engine.lifetimes.distributions import Distribution, ParametricLife
@@ -48,6 +48,19 @@ class FittedSample:
         life = self.life.take(self.lifetimes.cells.index)
         return life.residuals(log_times[:, None], self.distribution)[:, 0]
 
+    def in_equivalent_time(self, log_times: Floats) -> Floats:
+        """One for each row: on a schedule, the ln time in use by which as many have failed."""
+        rows = self.lifetimes
+        if not rows.schedules:
+            return log_times
+        in_use = self.life.take(np.full(len(rows), -1))
+        equivalent = in_use.at_survival(self.life.take(rows.cells.index).log_survival(log_times[:, None]))[
+            :, 0
+        ]
+        return np.where(
+            np.isfinite(log_times) & np.array([bool(each) for each in rows.schedules]), equivalent, log_times
+        )
+
     def log_lives(self, z: Floats | float) -> Floats:
         """In each cell and in use, at one value of z for each."""
         wanted = self.distribution.log_survival(np.broadcast_to(z, len(self.lifetimes.cells) + 1)[:, None])
@@ -63,12 +76,14 @@ class FittedSample:
             median = np.exp(self.log_lives(self.median_z))
         names, extended = self.definition.stress_names, rows.has_modes_or_entries
         columns = ["specimen", *names, "time", "time_upper", "status", "count"]
+        schedules = schedule_names(rows.schedules, len(rows))
+        more = ["mode", "entry"] * extended + ["schedule"] * bool(rows.schedules)
         return Table(
-            [*columns, "fitted_median", "residual", "residual_upper", *["mode", "entry"] * extended],
+            [*columns, "fitted_median", "residual", "residual_upper", *more],
             [
                 [
                     rows.specimens[row],
-                    *rows.stress[row].tolist(),
+                    *([None] * len(names) if schedules[row] else rows.stress[row].tolist()),
                     float(rows.time[row]),
                     finite(rows.time_upper[row]),
                     LIFETIME_STATUS_NAMES[int(rows.status[row])],
@@ -77,6 +92,7 @@ class FittedSample:
                     finite(lower[row]),
                     None if rows.status[row] == FAILED else finite(upper[row]),
                     *((rows.modes[row], float(rows.entry[row])) if extended else ()),
+                    *[schedules[row]] * bool(rows.schedules),
                 ]
                 for row in range(len(rows))
             ],

@@ -1,6 +1,7 @@
 """What every method does alike that fits a path model, however it estimates it."""
 
 import json
+from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -18,6 +19,7 @@ from outlast.engine.inference.intervals import Bounds
 from outlast.engine.inference.life import Life, Target
 from outlast.engine.inference.life_estimates import has_mean, life_estimate, target_of
 from outlast.engine.inference.remaining_life import Sample, SpecimenHistory
+from outlast.engine.inference.schedules.warnings import separation_warnings
 from outlast.engine.numerics.arrays import Bundle, Floats, nest, stream, unnest
 from outlast.engine.paths.diagnostics.warnings import PathChecks, model_warnings
 from outlast.engine.paths.diagnostics.wider_models import own_medians
@@ -25,8 +27,9 @@ from outlast.engine.paths.estimation.estimators import estimate, refit
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.selection import TriedModel
 from outlast.engine.paths.fitted import FittedPaths
-from outlast.engine.paths.life.distribution import MODEST, PathLives, on_inspections
+from outlast.engine.paths.life.distribution import PathLives, on_inspections
 from outlast.engine.paths.life.remaining_life import THETAS, failure_times
+from outlast.engine.paths.model.ages import update_ages
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.paths.model.series import whiten
 from outlast.engine.paths.model.structure import Structure
@@ -40,7 +43,7 @@ from outlast.engine.schemas.requests import Question
 from outlast.engine.schemas.results import LifeEstimate, Table
 from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.exposure import Exposure
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.questions import exposures_of
 
 Answer = TypeVar("Answer")
 
@@ -68,6 +71,7 @@ class PathFit(Fit[RequestType]):
         failure = Failure(threshold=9, direction="above")
         target = Target(Exposure.constant(np.empty(0)), failure, (0.5,), mean=True)
         PathLives(problem.structure, solution.theta).figures(target, solution.theta[None, :])
+        update_ages(problem.ages(), problem.design[0])
 
     def saved_choice(self) -> Bundle:
         """The model and those that it was chosen from, for `restored_choice`."""
@@ -93,13 +97,33 @@ class PathFit(Fit[RequestType]):
             *hindcast_warnings(hindcasts, definition),
             *choice_warnings(rivals, len(self.tried), definition, self.model_uncertainty),
             *model_warnings(self.paths),
+            *self._separation_warnings(),
         ]
+
+    @abstractmethod
+    def location_factor(self) -> Floats:
+        """A covariance factor of the free location parameters."""
+
+    def _separation_warnings(self) -> list[ResultWarning]:
+        structure, warnings = self.structure, []
+        if not self.data.readings.schedules or not structure.free_locations:
+            return []
+        rows = dict(zip(structure.free_locations, self.location_factor(), strict=False))
+        of_shape = {name for each in structure.reactions for name in (each.exponent, each.amplitude)}
+        shape = {name: row for name, row in rows.items() if name in of_shape}
+        for reaction in structure.reactions:
+            names = {term: f"{reaction.coefficients}.{term}" for term in structure.predictor.terms}
+            coefficients = {term: rows[name] for term, name in names.items() if name in rows}
+            warnings += separation_warnings(
+                structure.predictor, self.data.readings, coefficients, shape if shape or self.tried else None
+            )
+        return warnings
 
     def rival_details(self) -> RivalDetails:
         if not self.members or not self.rests_on_ageing:
             return RivalDetails()
         request, failure = self.request, required_failure(self.request.failure)
-        exposures = exposures_of(self.data.definition, request)
+        exposures = exposures_of(self.data, request)
         by_place = [self._own_lives(position, each) for position, each in enumerate(exposures)]
         rivals = [
             Rival(
@@ -109,7 +133,7 @@ class PathFit(Fit[RequestType]):
             )
             for each, *lives in zip(self.members, *by_place, strict=True)
         ]
-        cells = mildest_first(self.data.readings, partial(self.log_speeds, failure))
+        cells = mildest_first(self.data, partial(self.log_speeds, failure))
         new_cell = checking_cell(self.data, exposures[0], cells)
         return RivalDetails(
             rivals=rivals,
@@ -120,12 +144,14 @@ class PathFit(Fit[RequestType]):
     def _own_lives(self, position: int, exposure: Exposure) -> list[LifeEstimate]:
         """Each member's."""
         request, target = self.request, target_of(self.request, exposure, mean=True)
-        bounds = self.member_bounds(self.model_bounds(target, request.confidence), target, request.confidence)
         lives = [self.fitted_life(exposure, request.failure)]
-        lives += [
-            each.lives.life(each.theta[None, :], exposure, request.failure, MODEST)
-            for each in self.members[1:]
-        ]
+        lives += [each.life(exposure, request.failure) for each in self.members[1:]]
+        if exposure.schedule:
+            bounds = [(1.0, Bounds.absent(life.figures(target, 1)[0])) for life in lives]
+        else:
+            bounds = self.member_bounds(
+                self.model_bounds(target, request.confidence), target, request.confidence
+            )
         has_limits = self.interval_summary().kind != "none"
         return [
             life_estimate(
@@ -163,6 +189,13 @@ class PathFit(Fit[RequestType]):
             return super().log_speeds(failure, exposures)
         return self.paths.log_speeds(required_failure(failure), exposures)
 
+    def log_speeds_at(self, stress: Floats) -> Floats:
+        return (
+            self.structure.log_speeds_at(self.theta, stress)
+            if self.structure.reactions
+            else np.zeros(len(stress))
+        )
+
     def life(self, thetas: Floats, exposure: Exposure, failure: Failure | None) -> Life:
         return self.lives.life(thetas, exposure, failure)
 
@@ -186,7 +219,7 @@ class PathFit(Fit[RequestType]):
 
     def _rivals_chart(self) -> Chart:
         failure = required_failure(self.request.failure)
-        cells = mildest_first(self.data.readings, partial(self.log_speeds, failure))
+        cells = mildest_first(self.data, partial(self.log_speeds, failure))
         return rivals_chart(self.data, failure, self.members, cells, places_of(self)[0], self.log_shift)
 
     def residuals_table(self) -> Table:

@@ -13,15 +13,17 @@ from outlast.engine.paths.estimation.estimators import bounded_like
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.life.distribution import QUICK, PathLives
 from outlast.engine.paths.life.population import population_of
+from outlast.engine.paths.model.ages import path_at
 from outlast.engine.paths.model.scales import from_scale
 from outlast.engine.paths.model.series import whiten
-from outlast.engine.paths.model.structure import Structure
-from outlast.engine.paths.model.validation import check_extrapolation
+from outlast.engine.paths.model.structure import Structure, means_from
+from outlast.engine.paths.model.validation import check_extrapolation, check_no_schedules
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.base import Output
 from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.results import Table, TableCell
 from outlast.engine.stress.acceleration import CellFactor, cell_factors
+from outlast.engine.stress.cells import cell_exposures
 from outlast.engine.stress.exposure import Exposure
 from outlast.engine.wording import number
 
@@ -91,6 +93,8 @@ class FittedPaths:
 
     def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
         is_own = design.readings is self.data.readings
+        if not self.structure.reactions:
+            check_no_schedules(design.readings.schedules, "design")
         problem = self.problem if is_own else PathProblem(self.structure, design.readings)
         values, status = bounded_like(problem, problem.simulate(self.theta, [rng]).values)
         readings = replace(
@@ -112,34 +116,23 @@ class FittedPaths:
         """ln of the speed of ageing, less a constant; with two reactions, the mean of theirs."""
         structure, theta = self.structure, self.theta[None, :]
         means = [population_of(structure, theta, each, failure).mean for each in exposures]
-        return self._log_speeds_of(np.vstack(means).T)
-
-    def _log_speeds_of(self, means: Floats) -> Floats:
-        """`means` are rows × conditions."""
-        structure = self.structure
-        exponent = means[structure.rows.index(structure.exponent)] if structure.exponent else 1.0
-        return np.asarray(
-            means[[structure.rows.index(name) for name in structure.rates]].mean(axis=0) / exponent
-        )
+        return structure.log_speeds(np.vstack(means).T)
 
     def cell_factors(self, failure: Failure) -> list[CellFactor]:
         """By the scaling of time where there is one reaction, and otherwise by the ratio of median lives."""
         structure, definition, cells = self.structure, self.data.definition, self.data.readings.cells
-        levels = np.vstack((definition.use_levels, cells.stress[:MOST_CELLS]))
-        theta = self.theta[None, :]
+        use, theta = Exposure.constant(definition.use_levels), self.theta[None, :]
         try:
-            check_extrapolation(structure, self.data, [Exposure.constant(levels[0])], failure)
+            check_extrapolation(structure, self.data, [use], failure)
         except Refusal:
             return []
+        exposures = [use, *cell_exposures(definition, self.data.readings, range(min(len(cells), MOST_CELLS)))]
         if len(structure.reactions) == 1:
-            log_lives = -self._log_speeds_of(structure.means(theta, levels)[0])
+            log_lives = -self.log_speeds(failure, exposures)
         else:
-            lives = (
-                PathLives(structure, self.theta).life(theta, Exposure.constant(row), failure, QUICK)
-                for row in levels
-            )
+            lives = (PathLives(structure, self.theta).life(theta, each, failure, QUICK) for each in exposures)
             log_lives = np.array([life.log_quantile(0.5) for life in lives])
-        return cell_factors(definition, levels[1:], np.bincount(cells.index), log_lives)
+        return cell_factors(definition, cells, np.bincount(cells.index), log_lives)
 
     def residuals_table(self) -> Table:
         readings, words = self.data.readings, READING_STATUS_NAMES
@@ -169,14 +162,17 @@ class FittedPaths:
         if not len(data.readings):
             return {}
 
-        def curve(inputs: Floats, times: Floats) -> Floats:
-            return from_scale(structure.curve(inputs, times, np.zeros(len(times), np.int64)), structure.scale)
+        cells, departures = (
+            data.readings.cells,
+            self.rows - means_from(self.problem.design, self.theta[None, :])[0],
+        )
 
-        def cell_curve(levels: Floats, times: Floats) -> Floats:
-            return curve(structure.means(self.theta[None, :], levels[None, :])[0], times)
+        def cell_curve(cell: int, times: Floats, departure: Floats | None = None) -> Floats:
+            path = path_at(structure, self.theta, cells.stress[cell], cells.schedule(cell), times, departure)
+            return from_scale(path, structure.scale)
 
         def specimen_curve(index: int, times: Floats) -> Floats:
-            return curve(self.rows[:, index : index + 1], times)
+            return cell_curve(int(cells.index[index]), times, departures[:, index])
 
         own = specimen_curve if structure.random else None
         exact = data.readings.status == 0

@@ -45,12 +45,21 @@ class Guide:
 
 
 @dataclass(frozen=True)
+class Strip:
+    """A low plot under a panel, on the same x axis. `label` names its own y axis."""
+
+    label: str
+    series: Series
+
+
+@dataclass(frozen=True)
 class Panel:
     x: Axis
     y: Axis
     series: list[Series]
     guides: list[Guide] = field(default_factory=list)
     title: str | None = None
+    strips: list[Strip] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

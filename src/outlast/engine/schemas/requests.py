@@ -77,11 +77,11 @@ class Question(Input):
         return min(self.quantiles or [0.5], key=lambda p: abs(p - 0.5))
 
     def place(self, position: int) -> dict[str, Any]:
-        """The `condition` and the `profile` of an answer. Answers go through the conditions, then the profiles."""
-        conditions = self.conditions or []
-        if position < len(conditions):
-            return {"condition": conditions[position], "profile": None}
-        return {"condition": None, "profile": position - len(conditions)}
+        """The fields of an answer's `Place`. Answers go through the conditions, the profiles and the schedules."""
+        places: list[dict[str, Any]] = [{"condition": each} for each in self.conditions or []]
+        places += [{"profile": index} for index in range(len(self.profiles))]
+        places += [{"schedule": each if isinstance(each, str) else each.name} for each in self.schedules]
+        return dict.fromkeys(("condition", "profile", "schedule")) | places[position]
 
 
 class PredictionRequest(Question):
@@ -89,12 +89,14 @@ class PredictionRequest(Question):
 
 
 class Exclusion(Input):
-    """Data to leave out: one specimen, or all that were tested at some stress levels."""
+    """Data to leave out: one specimen, or all that were tested at some stress levels or on a schedule."""
 
     specimen: Name | None = None
     """The specimen to leave out."""
     stress: Annotated[Condition, Field(min_length=1)] | None = None
     """Leave out every specimen at these levels. Stresses that are not named may have any level."""
+    schedule: Name | None = None
+    """Leave out every specimen on this schedule."""
     after: NonNegative | None = None
     """Leave out only what came after this time. Lifetimes are censored there."""
     reason: Text | None = None
@@ -102,8 +104,8 @@ class Exclusion(Input):
 
     @model_validator(mode="after")
     def _names_one_thing(self) -> Self:
-        if (self.specimen is None) == (self.stress is None):
-            raise ValueError("give either `specimen` or `stress`")
+        if (self.specimen, self.stress, self.schedule).count(None) != 2:
+            raise ValueError("give either `specimen`, `stress` or `schedule`")
         return self
 
 
@@ -183,6 +185,12 @@ class FieldReading(Input):
     """A label. All readings must be of one specimen."""
     replicate: Count | None = None
     """Tells apart readings taken at one time."""
+
+    @model_validator(mode="after")
+    def _aged_in_one_way(self) -> Self:
+        if self.stress and self.schedule:
+            raise ValueError("give `stress` or `schedule`, not both")
+        return self
 
 
 class RemainingLifeRequest(Input):

@@ -5,6 +5,7 @@ from typing import Literal, TypeVar
 
 from pydantic import Field
 
+from outlast.engine.experiment.data import Cells
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.schemas.base import Added, Output
 from outlast.engine.schemas.requests import IntervalKind
@@ -73,13 +74,57 @@ class FailureProbability(Estimate):
     """The time."""
 
 
-class LifeEstimate(Output):
-    """Life at one condition or under one profile."""
+class CellPlace(Output):
+    """What the specimens of a test cell were exposed to."""
+
+    condition: dict[str, float]
+    """The cell's stress levels. Empty if it follows a schedule."""
+    schedule: Added[str | None] = None
+    """The name of the schedule that it follows, if it does."""
+
+    @staticmethod
+    def of(definition: Definition, cells: Cells, cell: int) -> "CellPlace":
+        if schedule := cells.schedule(cell):
+            return CellPlace(condition={}, schedule=schedule.name)
+        return CellPlace(condition=definition.condition(cells.stress[cell]), schedule=None)
+
+
+class Place(Output):
+    """The condition, the profile or the schedule that an answer is for."""
 
     condition: dict[str, float] | None
-    """The stress levels; `null` for a profile."""
+    """The stress levels; `null` for a profile or a schedule."""
     profile: int | None = None
-    """The position, from 0, of the profile in the request; `null` for a condition."""
+    """The position, from 0, of the profile in the request; otherwise `null`."""
+    schedule: Added[str | None] = None
+    """The name of the schedule; otherwise `null`."""
+
+
+class LifeUsed(Estimate):
+    """The share of a life that has been used up. At 1 that life is over."""
+
+    p: float
+    """The fraction failed at the end of that life."""
+
+
+class ExposureSummary(Output):
+    """A profile in a few figures; or a schedule, up to the start of its last step."""
+
+    equivalent_temperature: dict[str, float | None]
+    """By stress: the constant temperature that ages as fast by the fitted relation; `null` without a relation."""
+    mean_kinetic_temperature: dict[str, float]
+    """By stress: the same for the pharmacopoeias' ΔH/R of 10,000 K."""
+    duration: float | None = None
+    """The time at which a schedule's last step starts; `null` for a profile."""
+    equivalent_time: float | None = None
+    """The time at the use condition that ages as much as that; `null` for a profile, or if it is unknown."""
+    life_used: list[LifeUsed] = []
+    """How much of each quantile's life a schedule has used up by then. Empty for a profile."""
+
+
+class LifeEstimate(Place):
+    """Life at one condition, or under one profile or schedule."""
+
     quantiles: list[Quantile]
     """Life quantiles, in the order of the request."""
     failure_probability: list[FailureProbability]
@@ -88,6 +133,8 @@ class LifeEstimate(Output):
     """The mean life of the specimens that fail; its estimate is `null` where the tail decides it."""
     never_fail: float
     """The fraction of specimens that never reach the threshold."""
+    exposure: Added[ExposureSummary | None] = None
+    """For a profile or a schedule, what it amounts to."""
 
     @property
     def middle_quantile(self) -> Quantile:
@@ -178,7 +225,7 @@ class Result(Output):
     interval: IntervalSummary
     """How the intervals were made."""
     life: list[LifeEstimate] = Field(default_factory=list)
-    """Life at each condition, then under each profile."""
+    """Life at each condition, then under each profile and each schedule."""
     warnings: list[ResultWarning] = Field(default_factory=list)
     """Reasons to take care with this result, the worst first."""
     not_checked: Added[list[SkippedCheck]] = []
@@ -214,7 +261,7 @@ class CandidatePrediction(Output):
     method: str
     """Its method."""
     life: list[LifeEstimate]
-    """Life at each condition, then under each profile. Empty if the candidate cannot answer."""
+    """Life at each condition, then under each profile and each schedule. Empty if the candidate cannot answer."""
     warnings: list[ResultWarning]
     """Reasons to take care with these figures, or the reason why there are none."""
     not_checked: list[SkippedCheck] = []
@@ -229,7 +276,7 @@ class Prediction(Output):
     interval: IntervalSummary
     """How the intervals were made."""
     life: list[LifeEstimate]
-    """Life at each condition, then under each profile. Empty for a comparison."""
+    """Life at each condition, then under each profile and each schedule. Empty for a comparison."""
     warnings: list[ResultWarning]
     """Reasons to take care with these figures, the worst first. The record's warnings about the fit are among them."""
     not_checked: list[SkippedCheck] = []
@@ -266,7 +313,9 @@ class RemainingLife(Output):
     last_reading_time: float
     """The time from which remaining life is counted."""
     condition: dict[str, float]
-    """The condition assumed from then on."""
+    """The condition assumed from then on; under a schedule, that of its last step."""
+    schedule: str | None = None
+    """The name of the schedule assumed from then on, if there is one."""
     confidence: float
     """The probability that each interval holds the true time."""
     remaining_life: Estimate

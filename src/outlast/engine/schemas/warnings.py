@@ -21,6 +21,7 @@ class _Kind(NamedTuple):
 # Within a severity, the worst comes first. Any other code is a caution about the fit.
 _KINDS = {
     "suspicious_unit": _Kind("serious", "a stress seems to be in another unit"),
+    "stress_barely_varied": _Kind("serious", "a stress varied too little to show its effect"),
     "not_converged": _Kind("serious", "the fit did not settle on one answer"),
     "life_rises_with_stress": _Kind("serious", "life rises with a stress"),
     "modes_pooled": _Kind("serious", "different failure modes were treated as one"),
@@ -43,6 +44,7 @@ _KINDS = {
     "few_replicates": _Kind("caution", of_question=True),
     "model_chosen_from_data": _Kind("note"),
     "variance_on_boundary": _Kind("note"),
+    "cumulative_exposure": _Kind("note"),
     "several_modes": _Kind("note"),
     "threshold_unused": _Kind("note"),
     "encoding_assumed": _Kind("note"),

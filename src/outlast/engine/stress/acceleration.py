@@ -7,13 +7,14 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from outlast.engine.experiment.data import Cells
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import is_temperature, to_kelvin
 from outlast.engine.numerics.arrays import Floats, Integers, finite
 from outlast.engine.refusal import Refusal, suggestion
-from outlast.engine.schemas.base import Input, Name, Number, Output, storable
-from outlast.engine.schemas.results import Table
-from outlast.engine.wording import condition_words
+from outlast.engine.schemas.base import Input, Name, Number, storable
+from outlast.engine.schemas.results import CellPlace, Table
+from outlast.engine.wording import cell_words
 
 KELVIN_PER_ELECTRONVOLT = 11604.518
 
@@ -35,11 +36,9 @@ class AcceleratedModel(Input):
     """Parameters pinned to a value. With all of them pinned, no data are needed."""
 
 
-class CellFactor(Output):
-    """How much faster one test cell ages than the use condition."""
+class CellFactor(CellPlace):
+    """How much faster one test cell ages than the use condition; on a schedule, on average over its test."""
 
-    condition: dict[str, float]
-    """The cell's stress levels."""
     specimens: int
     """The number of specimens in it."""
     factor: float | None
@@ -47,19 +46,21 @@ class CellFactor(Output):
 
 
 def cell_factors(
-    definition: Definition, cells: Floats, sizes: Integers, log_lives: Floats
+    definition: Definition, cells: Cells, sizes: Integers, log_lives: Floats
 ) -> list[CellFactor]:
-    """`log_lives` is ln life, less any constant, in use and then at each row of `cells`."""
+    """`log_lives` is ln life, less any constant, in use and then in the first of `cells`."""
     with np.errstate(all="ignore"):
         factors = np.exp(log_lives[0] - log_lives[1:])
     return [
-        CellFactor(condition=definition.condition(levels), specimens=int(size), factor=finite(factor))
-        for levels, size, factor in zip(cells, sizes, factors, strict=False)
+        CellFactor(
+            **dict(CellPlace.of(definition, cells, cell)), specimens=int(sizes[cell]), factor=finite(factor)
+        )
+        for cell, factor in enumerate(factors)
     ]
 
 
 def factor_table(definition: Definition, cells: list[CellFactor], heading: str) -> Table:
-    rows = [(condition_words(cell.condition, definition), cell.specimens, cell.factor) for cell in cells]
+    rows = [(cell_words(cell, definition), cell.specimens, cell.factor) for cell in cells]
     return Table(["Cell", "Specimens", heading], [list(row) for row in rows])
 
 

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 else:
     CandidateRequest = methods.request_type
 
-_ASKED_OF_ALL = ("conditions", "profiles", "quantiles", "times")
+_ASKED_OF_ALL = ("conditions", "profiles", "schedules", "quantiles", "times")
 
 
 class StudyRequest(AnalysisRequest):

@@ -10,8 +10,8 @@ from outlast.engine.studies.comparison_schemas import Compared, ComparisonReques
 from outlast.engine.wording import (
     advice_to_read,
     capitalised,
-    condition_words,
     duration,
+    exclusion_words,
     place_words,
     quantile_words,
 )
@@ -110,9 +110,5 @@ def _preference(compared: list[Compared]) -> str:
 
 
 def _exclusion_words(item: Exclusion, definition: Definition) -> str:
-    what = (
-        f"specimen {item.specimen!r}"
-        if item.specimen
-        else f"all at {condition_words(item.stress or {}, definition)}"
-    )
+    what = exclusion_words(item, definition)
     return what if item.after is None else f"{what} after {item.after:,.10g} {definition.time_unit}"

@@ -1,6 +1,7 @@
 """How often each candidate's interval holds the truth, on experiments simulated from a record."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Self
 
@@ -21,7 +22,7 @@ from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import AnalysisRequest, IntervalRequest
 from outlast.engine.schemas.results import FitStatistics, IntervalSummary, Result
 from outlast.engine.schemas.warnings import ResultWarning
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.questions import exposures_of
 from outlast.engine.studies.candidates import choices_of, inherited, label_of, methods, told_apart
 from outlast.engine.studies.coverage_schemas import (
     CandidateCoverage,
@@ -51,8 +52,8 @@ class Coverage(Analysis[CoverageRequest]):
     def __init__(self, data: Dataset, request: CoverageRequest, context: Context) -> None:
         super().__init__(data, request)
         self.truth = _truth(data, request, context)
-        self.exposures = exposures_of(data.definition, request)
-        planned = planned_data(data.definition, request.design, context.limits) if request.design else None
+        self.exposures = exposures_of(data, request)
+        planned = planned_data(data, request.design, context.limits) if request.design else None
         self.design = without_excluded(planned or self.truth.data, request.exclude)
 
     @classmethod
@@ -125,7 +126,7 @@ class Coverage(Analysis[CoverageRequest]):
         """Experiment `index`, and the seed of the candidates' own simulation on it."""
         rng = stream(self.request.seed or 0, index, _DATA_PURPOSE)
         seed = int(rng.integers(2**53))
-        return self.truth.simulate(self.design, rng), seed
+        return replace(self.truth.simulate(self.design, rng), schedules=self.data.schedules), seed
 
     def run(self, units: range, pulse: Pulse) -> Bundle:
         candidates = self.request.candidates

@@ -6,10 +6,10 @@ from pydantic import Field
 
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.schemas.base import Count, Name, Output
-from outlast.engine.schemas.results import Details, Result, Section, Table, TableCell
+from outlast.engine.schemas.results import Details, Place, Result, Section, Table, TableCell
 from outlast.engine.studies.candidates import MAX_CANDIDATES, CandidateRequest, StudyRequest
 from outlast.engine.studies.design import PlannedCell
-from outlast.engine.wording import capitalised, condition_words, quantile_words
+from outlast.engine.wording import capitalised, place_words, quantile_words
 
 
 class CoverageRequest(StudyRequest):
@@ -27,13 +27,9 @@ class CoverageRequest(StudyRequest):
     """The cells of a planned test. The default is the specimens and times that the truth was fitted to."""
 
 
-class CoverageRow(Output):
+class CoverageRow(Place):
     """How one candidate did for one quantile. Shares are of all experiments, and the four add up to 1."""
 
-    condition: dict[str, float] | None
-    """The stress levels; `null` for a profile."""
-    profile: int | None
-    """The position, from 0, of the profile in the request; `null` for a condition."""
     p: float
     """The fraction failed."""
     truth: float | None
@@ -66,7 +62,7 @@ class CandidateCoverage(Output):
     failures: dict[str, int]
     """The number of experiments on which it failed, by error code."""
     rows: list[CoverageRow]
-    """Through the conditions and profiles, and within each through the quantiles."""
+    """Through the conditions, profiles and schedules, and within each through the quantiles."""
 
 
 class CoverageDetails(Details):
@@ -105,9 +101,7 @@ class CoverageResult(Result):
 
 
 def place_of(row: CoverageRow, definition: Definition) -> str:
-    if row.condition is None:
-        return f"profile {(row.profile or 0) + 1}"
-    return condition_words(row.condition, definition)
+    return place_words(row, definition).partition(" ")[2]
 
 
 def _cells(row: CoverageRow, definition: Definition) -> list[TableCell]:

@@ -1,6 +1,7 @@
 """Every candidate of a coverage study, run on one simulated data set."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -56,8 +57,14 @@ def run_group(
 
 
 def _bounds(fit: Fit[Any], group: list[AnalysisRequest], target: Target) -> list[Bounds]:
+    if target.exposure.schedule:
+        return [fit.in_order_of_time(target, partial(_bounds_of_one, fit, each)) for each in group]
     if isinstance(fit, LikelihoodFit):
         wanted = [(cast(IntervalRequest, each).interval, each.confidence) for each in group]
         found = zip(fit.life_bounds_by_interval(target, wanted), group, strict=True)
         return [fit.widened(own, target, each.confidence) for own, each in found]
     return [fit.life_bounds(target, each.confidence) for each in group]
+
+
+def _bounds_of_one(fit: Fit[Any], candidate: AnalysisRequest, target: Target) -> Bounds:
+    return _bounds(fit, [candidate], target)[0]

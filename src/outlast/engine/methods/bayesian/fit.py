@@ -52,15 +52,15 @@ from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.life.distribution import PathLives, on_inspections
 from outlast.engine.paths.life.population import HORIZON
 from outlast.engine.paths.model.scales import check_readings
-from outlast.engine.paths.model.validation import aged_stress
 from outlast.engine.paths.rivals.members import Member, members_of
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.charts import Chart, Charts
 from outlast.engine.schemas.requests import Question
 from outlast.engine.schemas.results import FitStatistics, IntervalSummary, Parameter, Table
 from outlast.engine.schemas.warnings import ResultWarning
+from outlast.engine.stress.cells import conditions_tested
 from outlast.engine.stress.exposure import Exposure
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.questions import exposures_of
 
 _PREPARATION_PURPOSE, _CHECK_PURPOSE = 3, 4
 _STATED = TypeAdapter(list[tuple[dict[str, Prior], Factors]])
@@ -112,7 +112,7 @@ class BayesianFit(PathFit[BayesianRequest]):
         if model.path == "auto":
             chooser = PilotFit(data, model, request.priors, failure)
             check = partial(validation.check_structure, data, request)
-            choice = chooser.choose(check, exposures_of(data.definition, request)[0], context.pulse)
+            choice = chooser.choose(check, exposures_of(data, request)[0], context.pulse)
             model, tried = chooser.whole(choice.problem.structure).model, choice.tried
             members = members_of(choice)
         problem = problem_of(data, request, model)
@@ -198,7 +198,7 @@ class BayesianFit(PathFit[BayesianRequest]):
 
     def forecaster(self) -> Forecaster | None:
         paths = pilot_paths(self.data, self.structure, self._pilot)
-        several_cells = len(np.unique(aged_stress(self.data), axis=0)) > 1
+        several_cells = conditions_tested(self.structure.predictor, self.data.readings) > 1
         if paths is None or (several_cells and not is_whole(paths, self.structure)):
             return None
         return PathForecaster(paths, required_failure(self.request.failure))
@@ -208,6 +208,10 @@ class BayesianFit(PathFit[BayesianRequest]):
         if details.hindcasts or not self.rests_on_ageing:
             return details
         return details.model_copy(update={"hindcasts": skipped_hindcasts(_NEEDS_PRIORS)})
+
+    def location_factor(self) -> arrays.Floats:
+        thetas = self.posterior.thetas
+        return np.asarray((thetas - thetas.mean(axis=0)).T / np.sqrt(len(thetas)))
 
     def parameter_table(self) -> dict[str, Parameter]:
         return self.posterior.parameter_table(self.request.confidence)
@@ -228,7 +232,7 @@ class BayesianFit(PathFit[BayesianRequest]):
         posterior, request = self.posterior, self.request
         if not self.variants:
             return {}
-        exposure = exposures_of(self.data.definition, request)[0]
+        exposure = exposures_of(self.data, request)[0].in_any_order
         life = posterior.figures(Target(exposure, request.failure, (request.middle_quantile,)))
         life = np.nan_to_num(life, nan=HORIZON).clip(-HORIZON, HORIZON).reshape(posterior.chains.shape[:2])
         # A life that is infinite in every draw has nothing to converge to.
@@ -293,8 +297,8 @@ class BayesianFit(PathFit[BayesianRequest]):
         ).with_misfit(self.saved_misfit())
         other.draws = {name: rows[index * chains : (index + 1) * chains] for name, rows in self.draws.items()}
         targets = [
-            Target(exposure, request.failure, tuple(request.quantiles or [0.5]))
-            for exposure in exposures_of(self.data.definition, request)
+            Target(exposure.in_any_order, request.failure, tuple(request.quantiles or [0.5]))
+            for exposure in exposures_of(self.data, request)
         ]
         shifts = [sensitivity.life_shift(self, other, target) for target in targets]
         return Alternative(

@@ -15,7 +15,7 @@ from outlast.engine.paths.model.structure import Structure
 from outlast.engine.paths.model.validation import check_extrapolation, check_variances, with_shared_defaults
 from outlast.engine.refusal import Refusal
 from outlast.engine.stress.acceleration import Predictor
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.questions import exposures_of
 
 
 def checked(data: Dataset, request: BayesianRequest, limits: Limits) -> BayesianRequest:
@@ -53,9 +53,7 @@ def prior_sets(request: BayesianRequest) -> list[dict[str, AnyPrior]]:
 def check_structure(data: Dataset, request: BayesianRequest, structure: Structure) -> None:
     for field, priors in zip(_fields(request), prior_sets(request), strict=True):
         check_priors(structure, priors, field)
-    check_extrapolation(
-        structure, data, exposures_of(data.definition, request), required_failure(request.failure)
-    )
+    check_extrapolation(structure, data, exposures_of(data, request), required_failure(request.failure))
     # What has a given prior needs no readings, and few batches are what the default for `sd.batch` is for.
     known = medians(structure, request.priors) | ({"sd.batch": 1.0} if structure.model.batch_effect else {})
     check_variances(structure.changed(fixed=known | structure.model.fixed), data.readings)

@@ -43,7 +43,7 @@ from outlast.engine.paths.rivals.members import Member, members_of
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Interval
 from outlast.engine.schemas.warnings import SkippedCheck
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.questions import exposures_of
 
 
 class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRequest]):
@@ -91,7 +91,7 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
     @classmethod
     def _chosen(cls, data: Dataset, request: HierarchicalRequest, exact: bool, pulse: Pulse) -> Self:
         """The best model that can give all that the request asks for."""
-        bounded, exposure = bool(data.readings.status.any()), exposures_of(data.definition, request)[0]
+        bounded, exposure = bool(data.readings.status.any()), exposures_of(data, request)[0]
         objection = partial(failed_at_start, exposure, required_failure(request.failure))
         # The linearised likelihood is good enough to choose by, unless it cannot use the readings.
         best = choose(data, _candidates(data, request), bounded, objection, pulse)
@@ -128,6 +128,9 @@ class HierarchicalFit(PathFit[HierarchicalRequest], LikelihoodFit[HierarchicalRe
 
     def is_fixed(self, name: str) -> bool:
         return self.structure.is_fixed(name)
+
+    def location_factor(self) -> Floats:
+        return self.covariance_factor
 
     def refit(self, streams: list[np.random.Generator]) -> tuple[Floats, Floats]:
         return estimators.refit(self.problem, self.solution, streams)
@@ -190,7 +193,7 @@ def _by_estimator(choice: Choice, exact: bool, pulse: Pulse) -> Choice:
 
 def _candidates(data: Dataset, request: HierarchicalRequest) -> list[list[Structure]]:
     failure, readings = required_failure(request.failure), data.readings
-    exposures = exposures_of(data.definition, request)
+    exposures = exposures_of(data, request)
     bounded = np.flatnonzero(readings.status)
 
     def check(structure: Structure) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from outlast.engine.experiment.data import CENSORED, Lifetimes
 from outlast.engine.experiment.definition import Definition
+from outlast.engine.inference.life import Life
 from outlast.engine.inference.warnings import chi_squared_test, few_specimens, made
 from outlast.engine.lifetimes.details import failure_times_of, pooling_warnings
 from outlast.engine.lifetimes.sample import FittedSample
@@ -24,9 +25,10 @@ from outlast.engine.methods.life_test.mode import ModeFit
 from outlast.engine.methods.life_test.schemas import LifeTestRequest
 from outlast.engine.methods.life_test.system import System, mode_names
 from outlast.engine.numerics.arrays import Floats, Integers, finite
-from outlast.engine.schemas.results import Check, LifeEstimate, Parameter, SignificanceTest
+from outlast.engine.schemas.results import CellPlace, Check, LifeEstimate, Parameter, SignificanceTest
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.engine.stress.acceleration import cell_factors
+from outlast.engine.stress.cells import cell_exposures
 from outlast.engine.wording import duration, number, quantile_words
 
 _NOTABLE_WEIGHT = 0.05
@@ -47,13 +49,16 @@ class Summary:
     def sample(self) -> FittedSample:
         """All failures, beside the life that the specimens had in the test."""
         life = self.system.as_tested.life_at(
-            np.vstack((self.lifetimes.cells.stress, self.definition.use_levels))
+            np.vstack((self.lifetimes.cells.stress, self.definition.use_levels)),
+            self.lifetimes.cells.schedules,
         )
         return FittedSample(self.definition, self.lifetimes, self.system.leader.regression.distribution, life)
 
     def own_medians(self) -> tuple[Floats, Floats]:
         """The stress and the median of each cell that can be fitted alone."""
+        cells = self.lifetimes.cells
         fitted = np.isfinite(self._own_medians) & (not self.request.model.without_modes)
+        fitted &= np.array([not cells.schedule(cell) for cell in range(len(cells))], dtype=np.bool_)
         return self.lifetimes.cells.stress[fitted], self._own_medians[fitted]
 
     def details(self, by_mode: list[tuple[dict[str, Parameter], list[LifeEstimate]]]) -> LifeTestDetails:
@@ -69,7 +74,7 @@ class Summary:
             censored=int(sizes.sum()) - failures,
             entered_late=int(rows.count[rows.entry > 0].sum()),
             cells=self._cells(sizes),
-            acceleration_factors=cell_factors(self.definition, rows.cells.stress, sizes, self._log_lives()),
+            acceleration_factors=cell_factors(self.definition, rows.cells, sizes, self._log_lives()),
             free_cells_test=_joint([each.cells.whole for each in checks]),
             **_test_fields(checks),
             failure_times=[]
@@ -148,9 +153,18 @@ class Summary:
     def _log_lives(self) -> Floats:
         """In use and in each cell, less a constant: with modes, the median of the specimens that fail."""
         stress = np.vstack((self.definition.use_levels, self.lifetimes.cells.stress))
+        log_lives = self._log_lives_of(self.system.leader.locations(stress), self.system.life_at(stress))
+        for cell in (cell for cell, schedule in enumerate(self.lifetimes.cells.schedules) if schedule):
+            exposure, leader = cell_exposures(self.definition, self.lifetimes, [cell])[0], self.system.leader
+            life = self.system.life(self.system.theta[None, :], exposure)
+            log_lives[1 + cell] = self._log_lives_of(
+                leader.reduced(leader.theta[None, :], exposure)[0][:, 0], life
+            )[0]
+        return log_lives
+
+    def _log_lives_of(self, locations: Floats, life: Life) -> Floats:
         if len(self.system.counted) == 1:
-            return self.system.leader.locations(stress)
-        life = self.system.life_at(stress)
+            return locations
         return life.log_quantiles((1 - life.never_fail()[:, None]) / 2)[:, 0]
 
     def _cells(self, sizes: Integers) -> list[LifeTestCell]:
@@ -162,14 +176,14 @@ class Summary:
             medians = np.exp(self.sample.log_lives(self.sample.median_z))
         return [
             LifeTestCell(
-                condition=self.definition.condition(levels),
+                **dict(CellPlace.of(self.definition, rows.cells, cell)),
                 specimens=int(sizes[cell]),
                 failures=int(failures[cell]),
                 median=finite(medians[cell]),
                 own_median=finite(self._own_medians[cell]),
                 own_scale=finite(scales[cell]),
             )
-            for cell, levels in enumerate(rows.cells.stress)
+            for cell in range(len(rows.cells))
         ]
 
     def _about(self, mode: ModeFit, words: str) -> str:

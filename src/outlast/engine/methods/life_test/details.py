@@ -6,6 +6,7 @@ from outlast.engine.lifetimes.projection import Projection
 from outlast.engine.methods.life_test.schemas import DistributionName, Population, Source
 from outlast.engine.schemas.base import Added, Output
 from outlast.engine.schemas.results import (
+    CellPlace,
     Details,
     LifeEstimate,
     Parameter,
@@ -16,14 +17,12 @@ from outlast.engine.schemas.results import (
     TableCell,
 )
 from outlast.engine.stress.acceleration import CellFactor, Predictor
-from outlast.engine.wording import capitalised, condition_words, estimate_words, place_words, quantile_words
+from outlast.engine.wording import capitalised, cell_words, estimate_words, place_words, quantile_words
 
 
-class LifeTestCell(Output):
+class LifeTestCell(CellPlace):
     """One cell, by the model and by a distribution fitted to it alone."""
 
-    condition: dict[str, float]
-    """The cell's stress levels."""
     specimens: int
     """The number of specimens in it."""
     failures: int
@@ -65,7 +64,7 @@ class ModeDetails(Output):
     parameters: dict[str, Parameter]
     """Its parameters, by name."""
     life: list[LifeEstimate]
-    """Life if it were the only mode, at each condition and then under each profile."""
+    """Life if it were the only mode, at each condition, and then under each profile and schedule."""
     stress_relation_test: SignificanceTest | None
     """Its stress relation against a free level in each cell."""
     equal_spread_test: SignificanceTest | None
@@ -122,7 +121,7 @@ class LifeTestDetails(Details):
         columns = ["Cell", "Specimens", "Failures", "Acceleration factor", f"Median ({unit})"]
         cells = Table([*columns, f"Own median ({unit})", "Own scale"], [])
         for cell, factor in zip(self.cells, self.acceleration_factors, strict=True):
-            place, own = condition_words(cell.condition, definition), (cell.own_median, cell.own_scale)
+            place, own = cell_words(cell, definition), (cell.own_median, cell.own_scale)
             cells.rows.append([place, cell.specimens, cell.failures, factor.factor, cell.median, *own])
         about = (
             f"Of {self.failures + self.censored:,} specimens, {self.failures:,} failed. The factor is "

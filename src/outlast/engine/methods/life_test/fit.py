@@ -8,7 +8,7 @@ import numpy as np
 from outlast.engine.analysis import Context
 from outlast.engine.charts.common import common_charts, places_of
 from outlast.engine.charts.diagnostics import readings_chart
-from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Dataset, Lifetimes
+from outlast.engine.experiment.data import FAILED, INTERVAL, Cells, Dataset, Lifetimes
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.inference.fit import Description
 from outlast.engine.inference.information_criteria import Evidence, fit_statistics
@@ -19,11 +19,13 @@ from outlast.engine.inference.parameters import ParameterKind
 from outlast.engine.lifetimes.details import check_same_failure
 from outlast.engine.lifetimes.probability_plots import sample_charts
 from outlast.engine.lifetimes.sample import evidence_of
+from outlast.engine.lifetimes.schedule_plots import failure_levels, failures_chart
 from outlast.engine.lifetimes.stored import same_design
 from outlast.engine.methods.life_test import validation
 from outlast.engine.methods.life_test.description import Summary
 from outlast.engine.methods.life_test.details import LifeTestResult
 from outlast.engine.methods.life_test.diagnostics.replicates import coarse_data_warnings
+from outlast.engine.methods.life_test.estimation.schedules import coarse_cells
 from outlast.engine.methods.life_test.mode import censored_but_for
 from outlast.engine.methods.life_test.model import first_name
 from outlast.engine.methods.life_test.schemas import LifeTestRequest
@@ -37,8 +39,9 @@ from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.requests import Interval, Question
 from outlast.engine.schemas.results import FitStatistics, Table
 from outlast.engine.schemas.warnings import ResultWarning
+from outlast.engine.stress.cells import Tested
 from outlast.engine.stress.exposure import Exposure, levels_of
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.questions import exposures_of
 
 _MOST_SEEN_IN_STUDIES = 20_000
 _LARGEST_STRETCH = 4.0
@@ -98,10 +101,12 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
     def choices(self) -> dict[str, Any]:
         return {"distribution": self.system.leader.regression.model.distribution}
 
-    def tested_cells(self) -> tuple[Floats, Floats]:
-        if self.request.source != "lifetimes":
-            return super().tested_cells()
-        return self.lifetimes.cells.stress, self.lifetimes.cell_ends
+    @property
+    def tested(self) -> Tested:
+        return self.lifetimes if self.request.source == "lifetimes" else self.data.readings
+
+    def log_speeds_at(self, stress: Floats) -> Floats:
+        return -self.system.leader.locations(stress)
 
     @property
     def parameter_kinds(self) -> dict[str, ParameterKind]:
@@ -160,24 +165,26 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         return not self._coarse_data_warnings
 
     def refit(self, streams: list[np.random.Generator]) -> tuple[Floats, Floats]:
-        return self.system.refit(*self._bootstrap.samples(streams), self.lifetimes.cells.stress)
+        return self.system.refit(*self._bootstrap.samples(streams), self._coarse_cells)
 
     def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
         if len(self.lifetimes) and same_design(design, self.data):
-            stress, groups = self.lifetimes.cells.stress, self._scheme
+            cells, groups = self.lifetimes.cells, self._scheme
         elif len(design.lifetimes):
             status = self.lifetimes.status
             inspected = bool((status == INTERVAL).any() and not (status == FAILED).any())
             groups = planned_scheme(design, inspected, censored=self.request.source != "projected")
-            stress = design.lifetimes.cells.stress
+            cells = design.lifetimes.cells
         else:
             raise Refusal("no_data", "This record has no specimens to simulate. Give a `design`.", "design")
-        simulator = Simulator.of(groups, self.system.as_tested.life_at(stress), _MOST_SEEN_IN_STUDIES)
-        lifetimes = simulator.lifetimes(stress, [mode.name for mode in self.system.modes], rng)
+        simulator = Simulator.of(
+            groups, self.system.as_tested.life_at(cells.stress, cells.schedules), _MOST_SEEN_IN_STUDIES
+        )
+        lifetimes = simulator.lifetimes(cells, [mode.name for mode in self.system.modes], rng)
         return Dataset.of(design.definition, lifetimes=lifetimes)
 
     def describe(self) -> Description:
-        summary, exposures = self._summary, exposures_of(self.data.definition, self.request)
+        summary, exposures = self._summary, exposures_of(self.data, self.request)
         by_mode = [
             (fit.parameter_table(), [fit.life_estimate(self.request, *each) for each in enumerate(exposures)])
             for fit in self._each_mode()
@@ -206,7 +213,9 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         samples = (
             [mode.sample for mode in self.system.modes] if self._summary.has_modes else [self._summary.sample]
         )
-        failed_at = self.lifetimes.stress[self.lifetimes.status != CENSORED]
+        failed_at = failure_levels(self.lifetimes)
+        if self.lifetimes.schedules:
+            own["schedules"] = partial(failures_chart, self._summary.sample)
         common = common_charts(self, self._summary.own_medians, failed_at)
         if self.fitted_life(places_of(self)[0][1], None).never_fail()[0] >= 1 - self.request.middle_quantile:
             common.pop("bootstrap", None)
@@ -262,8 +271,12 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         return recorded_scheme(self.lifetimes, np.array([last[name] for name in self.lifetimes.specimens]))
 
     @cached_property
+    def _coarse_cells(self) -> Cells:
+        return coarse_cells(self.data.definition, self.lifetimes)
+
+    @cached_property
     def _bootstrap(self) -> Simulator:
-        life = self.system.as_tested.life_at(self.lifetimes.cells.stress)
+        life = self.system.as_tested.life_at(self._coarse_cells.stress, self._coarse_cells.schedules)
         return Simulator.of(self._scheme, life, MOST_SEEN_IN_REPLICATES)
 
     @cached_property

@@ -7,17 +7,20 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Lifetimes
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Cells, Lifetimes, Schedules
 from outlast.engine.lifetimes.compound import MixedLife
 from outlast.engine.lifetimes.distributions import LocationScaleLife, ParametricLife, unbounded
 from outlast.engine.lifetimes.sample import FittedSample
+from outlast.engine.lifetimes.scheduled import ScheduledLife
 from outlast.engine.methods.life_test.estimation.limits import FAR, Spread, estimate
-from outlast.engine.methods.life_test.estimation.maximum import maximise
-from outlast.engine.methods.life_test.estimation.mixtures import MixedLikelihood
+from outlast.engine.methods.life_test.estimation.maximum import likelihood_of, maximise
 from outlast.engine.methods.life_test.estimation.samples import Samples
+from outlast.engine.methods.life_test.estimation.schedules import exact_cells
 from outlast.engine.methods.life_test.model import Regression
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.stress.acceleration import Predictor
+from outlast.engine.stress.cells import cell_steps
+from outlast.engine.stress.condensing import in_fine_steps
 from outlast.engine.stress.exposure import Exposure
 
 UNNAMED = "unknown"
@@ -122,23 +125,32 @@ class ModeFit:
         parts = [part(location, log_scale), part(location + others[1], others[2])]
         return MixedLife(parts, np.vstack((log_shares, np.full_like(location, -np.inf))))
 
-    def life_at(self, stress: Floats) -> ParametricLife:
-        """By the estimate, with a row for each condition."""
+    def life_at(self, stress: Floats, schedules: Schedules = ()) -> ParametricLife:
+        """By the estimate, with a row for each condition. The first rows may be typical of `schedules`."""
         shape = np.tile(self._shape(self.theta[None]), (len(stress), 1))
-        return self.life_of(np.column_stack((self.locations(stress), shape)))
+        life, regression = self.life_of(np.column_stack((self.locations(stress), shape))), self.regression
+        if not schedules:
+            return life
+        cells = Cells(stress, np.arange(len(stress)), schedules)
+        table, numbers = cell_steps(
+            regression.predictor, cells, lambda _, each: in_fine_steps(regression.definition, each)
+        )
+        coefficients = regression.known_coefficients + self.basis @ self.theta[: self.basis.shape[1]]
+        return ScheduledLife(life, table, np.append(1.0, coefficients[1:]), numbers)
 
     def locations(self, stress: Floats) -> Floats:
         known, design = self.regression.location_terms(stress, self.basis)
         return known + design @ self.theta[: design.shape[1]]
 
-    def refit(self, samples: Samples, stress: Floats) -> tuple[Floats, Floats]:
-        """Thetas and covariance factors for data sets in ln time, whose cells are at the levels `stress`."""
-        regression, size = self.regression, self.theta.size
+    def refit(self, samples: Samples, cells: Cells) -> tuple[Floats, Floats]:
+        """Thetas and covariance factors for data sets in ln time, whose `cells` have no ramps."""
+        regression, size, stress = self.regression, self.theta.size, cells.stress
         if not size:
             return np.empty((samples.size, 0)), np.empty((samples.size, 0, 0))
-        if self.is_mixed:
-            mixture = MixedLikelihood(regression.distribution, *regression.cell_terms(stress, self.basis))
-            maxima = mixture.climb(samples, np.tile(self.theta, (samples.size, 1)))
+        if self.is_mixed or cells.schedules:
+            maxima = likelihood_of(regression, cells, self.basis).climb(
+                samples, np.tile(self.theta, (samples.size, 1))
+            )
             return np.where(maxima.converged[:, None], maxima.point, np.nan), maxima.covariance_factor
         design, scale = (
             regression.location_terms(stress, self.basis)[1],
@@ -155,10 +167,8 @@ class ModeFit:
     @cached_property
     def log_likelihood(self) -> float:
         """Of the times themselves, and not of their logarithms."""
-        rows, life = (
-            Samples.of(self.lifetimes),
-            self.life_at(self.lifetimes.cells.stress).take(self.lifetimes.cells.index),
-        )
+        rows, cells = Samples.of(self.lifetimes), exact_cells(self.regression.definition, self.lifetimes)
+        life = self.life_at(cells.stress, cells.schedules).take(cells.index)
         with np.errstate(all="ignore"):
             lower, upper, entry = life.log_survival(np.column_stack((rows.lower, rows.upper, rows.entry))).T
             between = lower + np.where(rows.failed, np.log(-np.expm1(upper - lower)), 0.0)
@@ -175,7 +185,9 @@ class ModeFit:
     @cached_property
     def sample(self) -> FittedSample:
         definition = self.regression.definition
-        life = self.life_at(np.vstack((self.lifetimes.cells.stress, definition.use_levels)))
+        life = self.life_at(
+            np.vstack((self.lifetimes.cells.stress, definition.use_levels)), self.lifetimes.cells.schedules
+        )
         distribution = self.regression.distribution
         title = self.name and f"{self.name} ({distribution.title})"
         return FittedSample(definition, self.lifetimes, distribution, life, title)

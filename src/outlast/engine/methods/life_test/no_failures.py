@@ -7,6 +7,7 @@ which the data cannot check.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -14,6 +15,7 @@ from scipy import optimize, special
 from outlast.engine.charts.parts import life_axis
 from outlast.engine.experiment.data import Lifetimes
 from outlast.engine.experiment.definition import Definition
+from outlast.engine.inference.fit import Fit
 from outlast.engine.inference.intervals import Bounds
 from outlast.engine.inference.life import Target
 from outlast.engine.methods.life_test.estimation.limits import FAR
@@ -34,7 +36,7 @@ _TYPICAL, _CAUTIOUS = (1.0, 0.7, 2.0), (2.0, 0.4, 1.0)
 
 def unfailed_mode(regression: Regression, lifetimes: Lifetimes) -> ModeFit:
     """For a regression in which only the intercept is unknown. Its estimate is infinite."""
-    basis = regression.basis(lifetimes.cells.stress)
+    basis = regression.basis(lifetimes.tested_stress)
     return ModeFit(None, regression, lifetimes, basis, np.array([FAR]), np.zeros((1, 1)))
 
 
@@ -64,12 +66,14 @@ def bounds_of(mode: ModeFit, target: Target, confidence: float) -> Bounds:
     )
 
 
-def bound_chart(mode: ModeFit, places: list[tuple[str, Exposure]], confidence: float) -> Chart:
+def bound_chart(fit: Fit[Any], places: list[tuple[str, Exposure]]) -> Chart:
+    confidence = fit.request.confidence
     fractions, panels = special.ndtr(np.linspace(-3, 3, 61)), []
     for title, exposure in places:
-        log_lives = bounds_of(mode, Target(exposure, None, tuple(fractions.tolist())), confidence).lower_bound
+        target = Target(exposure, None, tuple(fractions.tolist()))
+        log_lives = fit.in_order_of_time(target, lambda each: fit.model_bounds(each, confidence)).lower_bound
         lives = np.exp(np.where(np.abs(log_lives) < _FARTHEST, log_lives, np.nan))
-        x, factor = life_axis(mode.regression.definition, "Time", float(np.nan_to_num(lives[30])))
+        x, factor = life_axis(fit.data.definition, "Time", float(np.nan_to_num(lives[30])))
         line = Series(
             "line", factor * lives, 100 * (1 - fractions), label=f"{100 * confidence:g}% lower bound"
         )

@@ -59,7 +59,11 @@ def planned_scheme(plan: Dataset, inspected: bool, censored: bool) -> list[Group
     for row in range(len(rows)):
         edges = rows.time[row : row + 1] if censored else np.empty(0)
         if inspected:
-            times = readings.time[(readings.stress == rows.stress[row]).all(axis=1)[readings.owner]]
+            schedule = rows.cells.schedule(rows.cells.index[row])
+            alike = [readings.cells.schedule(cell) is schedule for cell in range(len(readings.cells))]
+            times = readings.time[
+                ((readings.cells.stress == rows.stress[row]).all(axis=1) & alike)[readings.cell]
+            ]
             edges = np.union1d(times[times > 0], edges)
         edges = edges[edges > rows.entry[row]]
         watched = np.append(np.full(len(edges), not inspected), not censored)

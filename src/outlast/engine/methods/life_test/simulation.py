@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Lifetimes
+from outlast.engine.experiment.data import CENSORED, FAILED, INTERVAL, Cells, Lifetimes
 from outlast.engine.lifetimes.compound import SeriesLife
 from outlast.engine.lifetimes.distributions import ParametricLife
 from outlast.engine.methods.life_test.estimation.samples import Samples
@@ -82,14 +82,23 @@ class Simulator:
         lower, upper = np.where(self.watched[bins], seen, (lower, upper))
         return Samples(len(streams), sample, self.cell[bins], lower, upper, entry, count.astype(float)), mode
 
-    def lifetimes(self, stress: Floats, modes: Sequence[str | None], rng: np.random.Generator) -> Lifetimes:
-        """One data set, for cells at the levels `stress`."""
+    def lifetimes(self, cells: Cells, modes: Sequence[str | None], rng: np.random.Generator) -> Lifetimes:
+        """One data set."""
         _, bins, count, seen, mode = self._draw([rng])
         cell, watched, (lower, upper, entry) = self.cell[bins], self.watched[bins], self.times[:, bins]
         lower[watched] = np.maximum(np.exp(seen), np.nextafter(entry, np.inf))[watched]
         status = np.where(watched, FAILED, np.where(np.isinf(upper), CENSORED, INTERVAL))
+        schedules = [cells.schedule(each) for each in cell]
         return Lifetimes.from_rows(
-            lower, stress[cell], status, upper, count, None, [modes[each] for each in mode], entry
+            lower,
+            cells.stress[cell],
+            status,
+            upper,
+            count,
+            None,
+            [modes[each] for each in mode],
+            entry,
+            schedules,
         )
 
     def _draw(

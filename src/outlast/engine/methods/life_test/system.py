@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from outlast.engine.experiment.data import CENSORED, Lifetimes
+from outlast.engine.experiment.data import CENSORED, Cells, Lifetimes, Schedules
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.inference import intervals
 from outlast.engine.inference.life import Life, Target
@@ -146,9 +146,9 @@ class System:
     def counted_modes(self) -> list[ModeFit]:
         return [self.modes[index] for index in self.counted]
 
-    def shares_at(self, stress: Floats) -> Floats:
+    def shares_at(self, stress: Floats, schedules: Schedules = ()) -> Floats:
         """Counted modes × conditions."""
-        life, ever = self.life_at(stress), np.full(len(stress), np.inf)
+        life, ever = self.life_at(stress, schedules), np.full(len(stress), np.inf)
         return (
             life.shares_between(-ever, ever, _NODES)
             if isinstance(life, SeriesLife)
@@ -163,9 +163,9 @@ class System:
         """With no mode designed out."""
         return System(self.modes, tuple(range(len(self.modes))))
 
-    def life_at(self, stress: Floats) -> ParametricLife:
-        """By the estimate, with a row for each condition."""
-        lives = [mode.life_at(stress) for mode in self.counted_modes]
+    def life_at(self, stress: Floats, schedules: Schedules = ()) -> ParametricLife:
+        """As `ModeFit.life_at`."""
+        lives = [mode.life_at(stress, schedules) for mode in self.counted_modes]
         return SeriesLife(lives) if len(lives) > 1 else lives[0]
 
     def life(self, thetas: Floats, exposure: Exposure) -> ParametricLife:
@@ -196,7 +196,7 @@ class System:
 
         return values, intervals.delta_errors(figures, reduced, own)
 
-    def refit(self, samples: Samples, mode_of: Integers, stress: Floats) -> tuple[Floats, Floats]:
+    def refit(self, samples: Samples, mode_of: Integers, cells: Cells) -> tuple[Floats, Floats]:
         """As `ModeFit.refit`. `mode_of` gives the position of each row's mode."""
         thetas, factors = (
             np.empty((samples.size, self.theta.size)),
@@ -204,7 +204,7 @@ class System:
         )
         for index, (mode, place) in enumerate(zip(self.modes, self.columns, strict=True)):
             own = samples.censored_unless(mode_of == index) if len(self.modes) > 1 else samples
-            thetas[:, place], factors[:, place, place] = mode.refit(own, stress)
+            thetas[:, place], factors[:, place, place] = mode.refit(own, cells)
         return thetas, factors
 
     def members(self) -> list[tuple[float, "System"]]:

@@ -39,6 +39,9 @@ class UnfailedFit(LifeTestFit):
     def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
         return -np.array([self.system.leader.reduced(np.zeros((1, 1)), each)[0][0, 0] for each in exposures])
 
+    def log_speeds_at(self, stress: Floats) -> Floats:
+        return -replace(self.system.leader, theta=np.zeros(1)).locations(stress)
+
     def parameter_table(self) -> dict[str, Parameter]:
         theta = no_failures.least_theta(self.system.leader, (1 - self.request.confidence) / 2)
         values = replace(self.system.leader, theta=theta).estimates
@@ -72,8 +75,4 @@ class UnfailedFit(LifeTestFit):
         raise Refusal("invalid_truth", "A test without failures has no estimate to simulate from.", "truth")
 
     def charts(self) -> Charts:
-        return {
-            "reliability": partial(
-                no_failures.bound_chart, self.system.leader, places_of(self)[:6], self.request.confidence
-            )
-        }
+        return {"reliability": partial(no_failures.bound_chart, self, places_of(self)[:6])}

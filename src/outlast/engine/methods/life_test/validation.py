@@ -22,7 +22,7 @@ def with_defaults(data: Dataset, request: LifeTestRequest) -> LifeTestRequest:
         projection = better_projection(data.readings, required_failure(request.failure))
     if stored and len(data.lifetimes) and data.definition.failure:
         check_same_failure(request.failure, data.definition.failure)
-    tested = data.lifetimes.stress if stored else data.readings.stress
+    tested = (data.lifetimes if stored else data.readings).tested_stress
     pinned = [name for each in request.model.modes.values() for name in each.fixed]
     relations = choose_relations(data.definition, request.model, tested, pinned)
     model = request.model.model_copy(update={"acceleration": relations})
@@ -83,5 +83,5 @@ def check_has_data(data: Dataset, request: LifeTestRequest, unknown: list[str], 
 def check_extrapolation(regression: Regression, lifetimes: Lifetimes, asked: Floats) -> None:
     """Without data, pinned values describe the use condition and what their relations reach from it."""
     use = regression.definition.use_levels[None, :]
-    regression.predictor.columns(np.vstack((use, lifetimes.cells.stress)))
-    regression.predictor.check_extrapolation(lifetimes.cells.stress if len(lifetimes) else use, asked)
+    regression.predictor.columns(np.vstack((use, lifetimes.tested_stress)))
+    regression.predictor.check_extrapolation(lifetimes.tested_stress if len(lifetimes) else use, asked)

@@ -38,7 +38,7 @@ def describe(
         is_assumed = not (frame.start_count or frame.intercept or "intercept" in request.model.fixed)
         found = [
             *relation_warnings(made(relation)),
-            *warnings.stress_warnings(fitted, likelihood),
+            *warnings.stress_warnings(fitted, data.readings),
             *warnings.start_warnings(fitted, steps, failure, is_assumed),
             *(tested.warnings() if tested else []),
             *warnings.variance_misfit(check, fitted),

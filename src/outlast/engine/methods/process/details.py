@@ -4,9 +4,17 @@ from outlast.engine.experiment.definition import Definition
 from outlast.engine.inference.hindcast_report import HindcastDetails
 from outlast.engine.methods.process.model.request import ProcessName
 from outlast.engine.schemas.base import Output
-from outlast.engine.schemas.results import Details, Result, Section, SignificanceTest, Table, TableCell
+from outlast.engine.schemas.results import (
+    CellPlace,
+    Details,
+    Result,
+    Section,
+    SignificanceTest,
+    Table,
+    TableCell,
+)
 from outlast.engine.stress.acceleration import CellFactor, factor_table
-from outlast.engine.wording import condition_words, number
+from outlast.engine.wording import cell_words, condition_words, number
 
 
 class Approximation(Output):
@@ -23,11 +31,9 @@ class Approximation(Output):
         return [condition_words(self.condition, definition), self.mean, self.median]
 
 
-class ObservedLife(Output):
+class ObservedLife(CellPlace):
     """The lives seen in one test cell, beside the model's."""
 
-    condition: dict[str, float]
-    """The cell's stress levels."""
     specimens: int
     """The number of specimens in it."""
     crossed: int
@@ -43,7 +49,7 @@ class ObservedLife(Output):
 
     def row(self, definition: Definition) -> list[TableCell]:
         lives = (self.observed_mean, self.model_mean, self.observed_median, self.model_median)
-        return [condition_words(self.condition, definition), f"{self.crossed} of {self.specimens}", *lives]
+        return [cell_words(self, definition), f"{self.crossed} of {self.specimens}", *lives]
 
 
 class VarianceCheck(Output):

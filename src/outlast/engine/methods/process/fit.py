@@ -24,6 +24,7 @@ from outlast.engine.methods.process.details import ProcessResult
 from outlast.engine.methods.process.diagnostics import charts
 from outlast.engine.methods.process.diagnostics.forecast import ProcessForecaster
 from outlast.engine.methods.process.diagnostics.observed_life import observed_medians
+from outlast.engine.methods.process.diagnostics.warnings import warnings_of_separation
 from outlast.engine.methods.process.estimation.dispersion import DispersionProfile
 from outlast.engine.methods.process.estimation.likelihood import Likelihood
 from outlast.engine.methods.process.estimation.scoring import maximise, moved
@@ -51,8 +52,9 @@ from outlast.engine.schemas.requests import RemainingLifeRequest
 from outlast.engine.schemas.results import RemainingLife, Table
 from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.acceleration import Predictor, choose_relations
+from outlast.engine.stress.cells import stepped_terms
 from outlast.engine.stress.exposure import Exposure, levels_of
-from outlast.engine.stress.profiles import exposures_of
+from outlast.engine.stress.questions import exposures_of
 
 # A replicate is then within 0.015 standard errors, even before its last step.
 _REFIT_TOLERANCE = 1e-4
@@ -71,24 +73,26 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
     @classmethod
     def check(cls, data: Dataset, request: ProcessRequest, context: Context) -> ProcessRequest:
         failure, definition = required_failure(request.failure), data.definition
-        relations = choose_relations(definition, request.model, data.readings.stress)
+        relations = choose_relations(definition, request.model, data.readings.tested_stress)
         model = request.model.model_copy(update={"acceleration": relations})
         request = request.model_copy(update={"model": model})
         validation.check_model(model, Predictor.of(definition, model), failure)
         predictor, frame, _ = _prepared(data, request)
-        predictor.columns(np.vstack((data.readings.cells.stress, definition.use_levels)))
-        _check_question(data, predictor, frame, exposures_of(definition, request), failure)
+        predictor.columns(np.vstack((data.readings.tested_stress, definition.use_levels)))
+        _check_question(data, predictor, frame, exposures_of(data, request), failure)
         return request
 
     @classmethod
     def start(cls, data: Dataset, request: ProcessRequest, context: Context) -> Self:
         predictor, frame, steps = _prepared(data, request)
-        model, stress = request.model, data.readings.cells.stress
+        model, stress = request.model, data.readings.tested_stress
         layout = ParameterLayout.of(
             model, predictor, predictor.columns(stress), predictor.offset(stress), steps
         )
         fitted = Fitted(PROCESSES[model.process], predictor, frame, layout, np.empty(0))
-        theta, factor = estimate(fitted.likelihood(data.readings, steps))
+        theta, factor = estimate(
+            fitted.likelihood(data.readings, steps), bool(stepped_terms(predictor, data.readings).any())
+        )
         if frame.start_sd and not fitted.process.decays and "intercept" not in model.fixed:
             theta, factor = np.append(theta, frame.intercept), np.pad(factor, (0, 1))
             factor[-1, -1] = frame.start_sd / np.sqrt(frame.start_count)
@@ -237,9 +241,11 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
         # The likelihood is given the readings at time 0, so their mean is no parameter of it.
         size = len(self.fitted.layout) if np.isfinite(self._log_likelihood) else self.theta.size
         statistics = fit_statistics(self._log_likelihood, size, len(readings.specimens), len(readings))
-        return describe(
+        described = describe(
             self.fitted, self.data, self.request, self.likelihood, statistics, self.hindcast_details()
         )
+        separation = warnings_of_separation(self.fitted, readings, self.covariance_factor)
+        return replace(described, warnings=described.warnings + separation)
 
     def forecaster(self) -> Forecaster:
         request = self.request
@@ -252,6 +258,9 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
 
     def log_speeds(self, failure: Failure | None, exposures: list[Exposure]) -> Floats:
         return np.array([self.fitted.log_speed(each) for each in exposures])
+
+    def log_speeds_at(self, stress: Floats) -> Floats:
+        return np.asarray(self.fitted.log_speeds(self.fitted.full[None, :], stress)[0])
 
     def charts(self) -> Charts:
         if not len(self.steps.timeline):
@@ -300,5 +309,5 @@ def _check_question(
     data: Dataset, predictor: Predictor, frame: Frame, exposures: list[Exposure], failure: Failure
 ) -> None:
     validation.check_failure(failure, frame)
-    tested = data.readings.cells.stress if len(data.readings) else data.definition.use_levels[None, :]
+    tested = data.readings.tested_stress if len(data.readings) else data.definition.use_levels[None, :]
     predictor.check_extrapolation(tested, levels_of(exposures))

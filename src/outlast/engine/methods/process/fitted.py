@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from outlast.engine.experiment.data import Readings
+from outlast.engine.experiment.data import Cells, Readings
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.inference import intervals
 from outlast.engine.inference.life import Target
@@ -24,6 +24,7 @@ from outlast.engine.methods.process.model.processes import Process
 from outlast.engine.methods.process.model.steps import Frame, Steps, Timeline
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.stress.acceleration import Predictor
+from outlast.engine.stress.cells import steps_at_readings
 from outlast.engine.stress.exposure import Exposure
 
 _CORE = [LOG_DISPERSION, KAPPA, EXPONENT]
@@ -53,7 +54,8 @@ class Fitted:
     def curves(self, readings: Readings, timeline: Timeline) -> Curves:
         stress = readings.cells.stress
         columns, offset = self.predictor.columns(stress), self.predictor.offset(stress)
-        return Curves(self.process, self.layout, timeline, columns, offset)
+        schedules = steps_at_readings(self.predictor, readings) if readings.schedules else None
+        return Curves(self.process, self.layout, timeline, columns, offset, schedules)
 
     def likelihood(self, readings: Readings, steps: Steps) -> Likelihood:
         return Likelihood.of(self.curves(readings, steps.timeline), steps)
@@ -70,10 +72,15 @@ class Fitted:
     def error_sd(self) -> float:
         return float(np.exp(self.full[LOG_ERROR]))
 
-    def mean_path(self, levels: Floats, times: Floats) -> Floats:
-        speed = np.exp(self.log_speeds(self.full[None, :], levels[None, :])[0, 0])
-        wear = self.process.wear((speed * times) ** self.full[EXPONENT])
-        return self.frame.intercept + self.frame.sign * wear
+    def mean_path(self, cells: Cells, cell: int, times: Floats) -> Floats:
+        """At rising `times`, from 0."""
+        stress = np.tile(cells.stress[cell], (len(times), 1))
+        readings = Readings.from_rows([""] * len(times), times, times, stress).on_schedules(
+            [cells.schedule(cell)]
+        )
+        progress = self.curves(readings, Timeline.of(readings)).progress(self.theta[None, :])[0]
+        wear = self.process.wear(progress[np.searchsorted(np.unique(times), times)])
+        return np.asarray(self.frame.intercept + self.frame.sign * wear)
 
     def life(self, thetas: Floats, exposure: Exposure, failure: Failure) -> ProcessLife:
         return self._life(self._core(thetas, exposure)[0], failure)

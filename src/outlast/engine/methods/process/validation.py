@@ -137,7 +137,7 @@ def check_sufficient(data: Dataset, model: ProcessModel, predictor: Predictor, s
     if len(np.unique(timeline.knot_time)) == 2 and {"exponent", "log_rate"} <= set(free):
         detail = "There is one reading time after 0, which cannot show a path's shape. Pin `exponent`."
         raise Refusal("too_few_readings", detail, "model.fixed")
-    tested = data.readings.stress[timeline.owner[timeline.firsts]]
+    tested = data.readings.aged_stress
     predictor.check_estimable(tested, set(map(Predictor.term_of, model.fixed)), "log_rate" in pinned)
     if "log_rate" in free:
         _check_progress(steps)

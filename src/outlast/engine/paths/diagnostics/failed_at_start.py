@@ -27,7 +27,7 @@ def failed_at_start(
     # A threshold that varies, or reading error at an inspection, may rightly fail a new specimen.
     plain = failure.model_copy(update={"sd": None, "inspection_interval": None})
     aged = readings.time[readings.time > 0]
-    life = PathLives(problem.structure, theta).life(theta[None, :], exposure, plain, QUICK)
+    life = PathLives(problem.structure, theta).life(theta[None, :], exposure.in_any_order, plain, QUICK)
     share = float(special.ndtr(life.scores(np.array([_INSTANT * aged.min() if aged.size else 0.0]))[0, 0]))
     if share < _EARLIEST_QUANTILE:
         return None

@@ -18,7 +18,6 @@ from outlast.engine.paths.diagnostics.lack_of_fit import Linearisation
 from outlast.engine.paths.estimation.estimators import estimate
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.fitted import FittedPaths
-from outlast.engine.paths.formula.tape import evaluate
 from outlast.engine.paths.model.scales import from_scale
 from outlast.engine.paths.model.structure import means_from
 from outlast.engine.paths.model.validation import check_variances, named_structure
@@ -51,14 +50,14 @@ class PathForecaster(Forecaster):
         fitted = FittedPaths(part, problem, theta, solution.effects, solution.shifts)
         known = np.unique(readings.owner[kept])
         rows = means_from(whole.design, theta[None, :])[0]
-        rows[:, known] = fitted.rows
+        rows[: len(structure.rows), known] = fitted.rows[: len(structure.rows)]
         predicted, by_location, loadings, by_batch = self._linearised(theta, rows)
 
         linear, pulled = Linearisation(fitted), loadings.copy()
         precision = linear.by_specimen(linear.loadings, linear.loadings) + np.eye(loadings.shape[1])
         pulled[known] = np.linalg.solve(precision, loadings[known, :, None])[:, :, 0]
         shared = linear.by_specimen(linear.loadings, linear.slopes)
-        design = problem.design[1][: structure.varying]
+        design = problem.design[1][: problem.varying]
         by_location[known] -= np.einsum("nq,nqm,mpn->np", pulled[known], shared, design, optimize=True)
         variance = (pulled * loadings).sum(axis=1) + structure.variances(theta[None, :]).error[0] ** 2
         return Forecast(predicted, variance, np.column_stack((by_location @ factor, by_batch)))
@@ -66,12 +65,12 @@ class PathForecaster(Forecaster):
     def _linearised(self, theta: Floats, rows: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """The paths with these `rows`; and x, z and the effect of one sd of a batch at each last reading."""
         structure, problem = self.paths.structure, self.paths.problem
-        variances, varying = structure.variances(theta[None, :]), structure.varying
-        last = problem.series.time[problem.series.starts[1:] - 1]
-        slopes = evaluate(structure.slope_tape, rows, last, np.arange(problem.specimens))[:-1]
+        variances, varying = structure.variances(theta[None, :]), problem.varying
+        columns = problem.evaluate(varying, rows)
+        slopes = columns[:-1, problem.series.starts[1:] - 1]
         return (
-            problem.fitted(rows[None, :])[0],
+            columns[-1],
             np.einsum("mn,mpn->np", slopes, problem.design[1][:varying]),
             slopes[: len(structure.random)].T @ variances.factor[0],
-            variances.batch[0] * structure.batch_loading[:varying] @ slopes,
+            variances.batch[0] * problem.batch_loading[:varying] @ slopes,
         )

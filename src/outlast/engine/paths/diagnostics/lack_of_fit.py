@@ -3,13 +3,12 @@
 import numpy as np
 from scipy import special
 
-from outlast.engine.inference.stress_relation import relation_skipped
+from outlast.engine.inference.stress_relation import relation_skipped, within_schedules
 from outlast.engine.inference.warnings import chi_squared_test
 from outlast.engine.numerics.arrays import Floats
 from outlast.engine.paths.diagnostics.wider_models import free_cells, widened, with_free_cells
 from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.fitted import FittedPaths
-from outlast.engine.paths.formula.tape import evaluate
 from outlast.engine.schemas.results import Check, SignificanceTest
 from outlast.engine.schemas.warnings import SkippedCheck
 
@@ -22,7 +21,7 @@ def free_cells_test(paths: FittedPaths, log_likelihood: float, exact: bool) -> C
     """Against a free rate in each cell. `log_likelihood` is the fit's log-likelihood."""
     structure, readings = paths.structure, paths.data.readings
     if (free := free_cells(paths)).cells < 2:
-        return None
+        return within_schedules(structure.predictor, readings)
     if not structure.reactions:
         return relation_skipped("A formula has no rate that could be set free in each cell.")
     if structure.model.batch_effect:
@@ -69,7 +68,7 @@ class Linearisation:
         self.paths = paths
         self.starts, self.owner = problem.series.starts[:-1], problem.series.owner
         self.exact = paths.data.readings.status == 0
-        slopes = evaluate(structure.slope_tape, paths.rows, problem.series.time, self.owner)[:-1]
+        slopes = problem.evaluate(problem.varying, paths.rows)[:-1]
         self.residuals = np.nan_to_num(paths.standardised_residuals)
         self.weights, self.scores = _with_bounds(paths)
         self.slopes = paths.standardise(np.nan_to_num(slopes)) * self.weights

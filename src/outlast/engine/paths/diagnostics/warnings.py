@@ -11,11 +11,11 @@ from outlast.engine.inference.stress_relation import (
 from outlast.engine.inference.warnings import SIGNIFICANCE, few_specimens, made, not_made, skipped
 from outlast.engine.paths.diagnostics.lack_of_fit import Linearisation, autocorrelation_test, free_cells_test
 from outlast.engine.paths.fitted import FittedPaths
-from outlast.engine.paths.model.validation import aged_stress
 from outlast.engine.schemas.base import Output
 from outlast.engine.schemas.results import SignificanceTest
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.engine.stress.acceleration import Predictor
+from outlast.engine.stress.cells import conditions_tested
 from outlast.engine.wording import number
 
 _NAMED_SPECIMENS = 5
@@ -90,7 +90,7 @@ def model_warnings(paths: FittedPaths) -> list[ResultWarning]:
     structure, data = paths.structure, paths.data
     values = structure.named(paths.theta)
     warnings = []
-    cells = len(np.unique(aged_stress(data), axis=0))
+    cells = conditions_tested(structure.predictor, data.readings)
     for reaction in structure.reactions:
         names = {term: f"{reaction.coefficients}.{term}" for term in structure.predictor.terms}
         free = {term: name for term, name in names.items() if name in structure.free_locations}

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from outlast.engine.experiment.definition import Definition, Failure
+from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.inference.stress_relation import FreeCells, cell_groups
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.paths.estimation.estimators import Solution, estimate
@@ -14,6 +15,9 @@ from outlast.engine.paths.fitted import FittedPaths
 from outlast.engine.paths.life.distribution import QUICK, PathLives
 from outlast.engine.paths.model.structure import Structure, means_from
 from outlast.engine.refusal import Refusal
+from outlast.engine.stress.acceleration import Predictor
+from outlast.engine.stress.cells import stepped_terms
+from outlast.engine.stress.condensing import condensed
 from outlast.engine.stress.exposure import Exposure
 
 _MOST_CELLS = 40
@@ -21,13 +25,16 @@ _MOST_CELLS = 40
 
 def free_cells(paths: FittedPaths) -> FreeCells:
     structure, cells = paths.structure, int(_groups(paths).max(initial=-1)) + 1
-    return FreeCells(cells, len(structure.reactions) * cells - structure.relation_size)
+    stepped = np.array(structure.predictor.terms)[stepped_terms(structure.predictor, paths.data.readings)]
+    within = sum(Predictor.term_of(name) in stepped.tolist() for name in structure.free_locations)
+    return FreeCells(cells, len(structure.reactions) * cells - structure.relation_size + within)
 
 
 def with_free_cells(paths: FittedPaths) -> PathProblem:
     """A free rate for each cell that aged, or group of cells, by an indicator for each but the first.
 
-    The indicators take the place of the stresses. Only groups keep those beside them, with their fitted effects.
+    The indicators take the place of the stresses. Only groups and schedules keep those beside them, with their
+    fitted effects.
     """
     structure, readings, groups = paths.structure, paths.data.readings, _groups(paths)
     model, group_of = structure.model, np.zeros(len(readings.cells))
@@ -39,7 +46,7 @@ def with_free_cells(paths: FittedPaths) -> PathProblem:
         f"cell:{index:02}": group_of[readings.cells.index] == index for index in range(1, groups.max() + 1)
     }
     units, relations = dict.fromkeys(columns, "indicator"), dict.fromkeys(columns, "exponential")
-    use, grouped = dict.fromkeys(columns, 0.0), len(groups) > _MOST_CELLS
+    use, grouped = dict.fromkeys(columns, 0.0), len(groups) > _MOST_CELLS or bool(readings.schedules)
     if grouped:
         own, values = paths.data.definition, structure.named(paths.theta)
         fixed |= {name: values[name] for name in structure.coefficients}
@@ -53,7 +60,21 @@ def with_free_cells(paths: FittedPaths) -> PathProblem:
     change = {"acceleration": relations, "interactions": interactions, "batch_effect": False, "fixed": fixed}
     wider = Structure(definition, model.model_copy(update=change), structure.sign)
     stress = np.column_stack([columns[name] for name in definition.stress_names]).astype(np.float64)
-    return PathProblem(wider, replace(readings, stress=stress))
+    schedules = _beside_indicators(paths, definition, stress)
+    return PathProblem(wider, replace(readings, stress=stress).on_schedules(schedules))
+
+
+def _beside_indicators(paths: FittedPaths, wider: Definition, stress: Floats) -> list[Schedule | None]:
+    """Each specimen's schedule, with the indicators among its row of `stress`."""
+    definition, readings = paths.data.definition, paths.data.readings
+    schedules = list(readings.cells.schedules)
+    for cell, schedule in enumerate(schedules):
+        if schedule:
+            steps = condensed(definition, schedule, readings.time[readings.cell == cell])
+            levels = np.tile(stress[(readings.cells.index == cell).argmax()], (len(steps), 1))
+            levels[:, [wider.stress_names.index(name) for name in definition.stress_names]] = steps.stress
+            schedules[cell] = Schedule.of_steps(schedule.name, steps.starts, levels)
+    return [schedules[cell] for cell in readings.cells.index] if schedules else []
 
 
 def _groups(paths: FittedPaths) -> Integers:
@@ -64,7 +85,10 @@ def _groups(paths: FittedPaths) -> Integers:
 def widened(paths: FittedPaths, wider: PathProblem, exact: bool) -> Solution | None:
     """The wider model's estimate, sought from the fitted paths; `None` if it has none."""
     means = means_from(paths.problem.design, paths.theta[None, :])[0]
-    rows = means[[paths.structure.rows.index(name) for name in wider.structure.rows]]
+    rows = means_from(wider.design, np.zeros((1, len(wider.basis))))[0]
+    rows[: len(wider.structure.rows)] = means[
+        [paths.structure.rows.index(name) for name in wider.structure.rows]
+    ]
     try:
         return estimate(wider, exact, near=locations_near(wider, rows))
     except Refusal:
@@ -74,7 +98,9 @@ def widened(paths: FittedPaths, wider: PathProblem, exact: bool) -> Solution | N
 def own_medians(paths: FittedPaths, failure: Failure | None) -> tuple[Floats, Floats]:
     """The cells' stress levels, and their median lives without the stress relation."""
     readings = paths.data.readings
-    has_own = paths.structure.reactions and 1 < len(readings.aged_cells) <= _MOST_CELLS
+    has_own = (
+        paths.structure.reactions and not readings.schedules and 1 < len(readings.aged_cells) <= _MOST_CELLS
+    )
     wider = with_free_cells(paths) if has_own else None
     if wider is None or (solution := widened(paths, wider, bool(readings.status.any()))) is None:
         return readings.stress[:0], np.empty(0)

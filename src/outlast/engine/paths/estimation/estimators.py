@@ -74,7 +74,7 @@ def excursions(problem: PathProblem, slot_scales: Floats, theta: Floats, directi
     slots = structure.layout.base.copy()
     slots[structure.layout.free] = theta[p:]
     ranges = slot_ranges(structure.layout, slots, slot_scales)[structure.layout.free]
-    logarithms = problem.design[1][structure.logarithmic_rows][:, :, :: max(1, problem.specimens // 50)]
+    logarithms = problem.design[1][problem.logarithmic_rows][:, :, :: max(1, problem.specimens // 50)]
     changes = np.abs(directions[:p].T @ logarithms).max(axis=(0, 2), initial=0.0)
     return np.asarray(
         np.maximum(changes, (np.abs(directions[p:]) / ranges[:, None]).max(axis=0, initial=0.0))

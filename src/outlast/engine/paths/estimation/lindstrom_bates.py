@@ -34,6 +34,7 @@ from outlast.engine.paths.estimation.linearised import (
 )
 from outlast.engine.paths.estimation.variance_step import Search, improve_variances, settle_on_boundary
 from outlast.engine.paths.formula.tape import Tape, run
+from outlast.engine.paths.model.ages import Ages, update_ages
 from outlast.engine.paths.model.covariance import LOG_ERROR, LOG_TIME
 
 _PATIENT_ROUNDS = 40
@@ -47,6 +48,7 @@ class Paths(NamedTuple):
 
     tape: Tape
     registers: Floats
+    ages: Ages
     offset: Floats
     rows: Floats
 
@@ -83,7 +85,8 @@ class Points(NamedTuple):
 def _linearise(paths: Paths, mixed: Mixed, work: Workspace, values: Floats, correlation_time: float) -> float:
     """Derivatives and residuals at `paths.rows`. Returns the residual sum of squares, or NaN."""
     series, columns = mixed.series, work.columns
-    run(paths.tape, paths.registers, paths.rows, series.owner, series.time, len(values), columns)
+    update_ages(paths.ages, paths.rows)
+    run(paths.tape, paths.registers, paths.rows, series.owner, paths.ages.points, len(values), columns)
     m = len(columns) - 1
     residuals = columns[m]
     for j in range(len(values)):

@@ -11,7 +11,6 @@ from outlast.engine.paths.estimation.problem import PathProblem
 from outlast.engine.paths.estimation.quadrature import Pass, Quadrature, integrate_each
 from outlast.engine.paths.formula.tape import Tape, registers
 from outlast.engine.paths.model.covariance import Variances
-from outlast.engine.paths.model.shape import path_tape
 from outlast.engine.paths.model.structure import means_from
 
 ORDERS = (3, 5, 7, 10, 14, 20, 28, 40)
@@ -46,19 +45,20 @@ class Marginal:
         self.dimensions = q - (self._closed_row is not None)
         self._exact_readings = int((status == 0).sum())
         self._effects_covariance = effects @ effects.T / n
-        nodal = self._pass(structure.value_tape, 2)
+        nodal = self._pass(problem.tape(0), 2)
         nodal.columns[0] = 1.0
         self._work = Quadrature(
             problem.series,
+            problem.ages(),
             np.array(status),
             np.flatnonzero(status),
-            self._pass(path_tape(structure.shape, structure.rows, q), q + 1),
+            self._pass(problem.tape(q), q + 1),
             nodal,
             np.zeros((1, q)),
             np.zeros(1),
             self._closed_row is not None,
             np.array(effects, order="C"),
-            *zeros((len(structure.rows), n), (2, q, q, n), (q, n), (2, q, n), (q, n), (5, n)),
+            *zeros((len(problem.names), n), (2, q, q, n), (q, n), (2, q, n), (q, n), (5, n)),
         )
         self.use_order(order)
 
@@ -142,7 +142,7 @@ class Marginal:
 
     def _shifted(self, means: Floats, shifts: Floats) -> Floats:
         problem = self.problem
-        return np.asarray(means + problem.structure.batch_loading[:, None] * shifts[:, None, problem.batch])
+        return np.asarray(means + problem.batch_loading[:, None] * shifts[:, None, problem.batch])
 
     def _by_batch(self, means: Floats, spread: tuple[Floats, ...], sd: Floats, standard: Floats) -> Floats:
         """ln(likelihood × prior) of each batch at these standardised shifts (B × batches)."""

@@ -11,9 +11,10 @@ from outlast.engine.paths.estimation.lindstrom_bates import Move, Paths, Points,
 from outlast.engine.paths.estimation.linearised import Mixed, workspace
 from outlast.engine.paths.estimation.variance_step import search_space
 from outlast.engine.paths.formula import tape
+from outlast.engine.paths.model.ages import PathsAtReadings
 from outlast.engine.paths.model.covariance import BATCH, LOG_ERROR
 from outlast.engine.paths.model.scales import to_scale
-from outlast.engine.paths.model.series import batches_of, colour, series_of
+from outlast.engine.paths.model.series import batches_of, colour
 from outlast.engine.paths.model.structure import Structure, means_from
 
 NOISE_FLOOR = 1e-9
@@ -29,14 +30,11 @@ class Simulated:
     shifts: Floats
 
 
-class PathProblem:
+class PathProblem(PathsAtReadings):
     """Inside, the location parameters are β with theta = `basis`·β, which makes the design orthonormal."""
 
     def __init__(self, structure: Structure, readings: Readings) -> None:
-        self.structure = structure
-        self.readings = readings
-        self.series = series_of(readings, structure.time_unit)
-        self.design = structure.design(readings.stress)
+        super().__init__(structure, readings)
         self.specimens = len(readings.specimens)
         self.batch, self.batches = (
             batches_of(readings) if structure.model.batch_effect else (np.zeros(self.specimens, np.int64), 0)
@@ -45,6 +43,14 @@ class PathProblem:
     @cached_property
     def values(self) -> Floats:
         return to_scale(self.readings.value, self.structure.scale)
+
+    @cached_property
+    def batch_loading(self) -> Floats:
+        return np.pad(self.structure.batch_loading, (0, len(self.names) - len(self.structure.rows)))
+
+    @property
+    def logarithmic_rows(self) -> list[int]:
+        return [*self.structure.logarithmic_rows, *range(len(self.structure.rows), len(self.names))]
 
     @cached_property
     def basis(self) -> Floats:
@@ -63,10 +69,10 @@ class PathProblem:
 
     @cached_property
     def mixed(self) -> Mixed:
-        structure, layout = self.structure, self.structure.layout
-        design = self.basis.T @ self.design[1][: structure.varying]
+        layout = self.structure.layout
+        design = self.basis.T @ self.design[1][: self.varying]
         if self.batches:
-            loading = structure.batch_loading[: structure.varying, None, None]
+            loading = self.batch_loading[: self.varying, None, None]
             design = np.concatenate(
                 (design, np.broadcast_to(loading, (len(design), 1, self.specimens))), axis=1
             )
@@ -88,21 +94,18 @@ class PathProblem:
         rows = means_from(self.design, thetas) + np.zeros((len(effects), 1, 1))
         rows[:, : effects.shape[1]] += effects
         if self.batches:
-            rows += self.structure.batch_loading[:, None] * shifts[:, None, self.batch]
+            rows += self.batch_loading[:, None] * shifts[:, None, self.batch]
         return rows
 
     def fitted(self, rows: Floats) -> Floats:
         """The paths at the reading times, as B × readings."""
         count, inputs, n = rows.shape
-        owner = (self.series.owner + n * np.arange(count)[:, None]).ravel()
-        stacked = rows.transpose(1, 0, 2).reshape(inputs, count * n)
-        values = tape.evaluate(self.structure.value_tape, stacked, np.tile(self.series.time, count), owner)
-        return values.reshape(count, -1)
+        return self.evaluate(0, rows.transpose(1, 0, 2).reshape(inputs, count * n)).reshape(count, -1)
 
     def mean_columns(self, theta: Floats) -> Floats:
         """The slopes and then the value of the paths without effects, kept finite for any guess."""
         rows = means_from(self.design, theta[None, :])[0]
-        columns = tape.evaluate(self.structure.slope_tape, rows, self.series.time, self.series.owner)
+        columns = self.evaluate(self.varying, rows)
         return np.asarray(np.clip(np.nan_to_num(columns), -1e100, 1e100))
 
     def simulate(self, theta: Floats, streams: list[np.random.Generator]) -> Simulated:
@@ -145,9 +148,11 @@ class PathProblem:
         self, values: Floats, points: Points, tolerance: float, rounds: int, held_rounds: int = 0
     ) -> None:
         """Move each of `points` to the Lindstrom–Bates estimate for its row of `values`."""
-        mixed, slope_tape = self.mixed, self.structure.slope_tape
-        m, q, n, p = self.structure.varying, mixed.layout.size, self.specimens, len(self.basis)
-        paths = Paths(slope_tape, tape.registers(slope_tape), self.design[0], np.empty_like(self.design[0]))
+        mixed, slope_tape = self.mixed, self.tape(self.varying)
+        m, q, n, p = self.varying, mixed.layout.size, self.specimens, len(self.basis)
+        paths = Paths(
+            slope_tape, tape.registers(slope_tape), self.ages(), self.design[0], np.empty_like(self.design[0])
+        )
         move = Move(*zeros(p, (q, n), self.batches, (m, n), (m, n), (2 * q, n), p))
         work, search = workspace(mixed, self.batches), search_space(mixed)
         # Rounding in the deviance grows with the number of readings.

@@ -14,6 +14,7 @@ from outlast.engine.numerics.elementary import ROOT_2PI, exp_plus, log, normal_l
 from outlast.engine.numerics.kernel import bare_kernel, inner_kernel
 from outlast.engine.numerics.matrices import add_product, add_scaled, assign, clear, multiply
 from outlast.engine.paths.formula.tape import Tape, run
+from outlast.engine.paths.model.ages import Ages, update_ages
 from outlast.engine.paths.model.series import TimeSeries, cross_products, whiten
 
 _CLOSE_ENOUGH = 1e-2
@@ -34,6 +35,7 @@ class Quadrature(NamedTuple):
     """`modal` has the derivatives by the random rows; `nodal` has a column of ones in their place."""
 
     series: TimeSeries
+    ages: Ages
     status: Integers
     bounded: Integers
     modal: Pass
@@ -74,7 +76,8 @@ def _deviance(
             for k in range(q):
                 add_scaled(work.rows[a], factor[a, k], work.trial[k])
     first = len(columns) - len(way.tape.outputs)
-    run(way.tape, way.registers, work.rows, series.owner, series.time, len(values), columns[first:])
+    update_ages(work.ages, work.rows)
+    run(way.tape, way.registers, work.rows, series.owner, work.ages.points, len(values), columns[first:])
     residuals = columns[last]
     for j in range(len(values)):
         residuals[j] = values[j] - residuals[j]

@@ -13,6 +13,7 @@ from outlast.engine.paths.model.covariance import BATCH, LOG_ERROR, Variances, s
 from outlast.engine.paths.model.shape import rounding_tape
 from outlast.engine.paths.model.structure import means_from
 from outlast.engine.refusal import Refusal
+from outlast.engine.stress.cells import stepped_terms
 
 TOLERANCE = 1e-6
 _ROUNDS, _FEW_ROUNDS = 400, 80
@@ -23,6 +24,7 @@ _SAME_DEVIANCE = 1e-3
 _LINEARISATION_ERROR = 10.0
 _AGREEMENTS = 3
 _MANY_READINGS = 20_000
+_EFFECTS_OF_STEPS = (1.0, 0.0, 2.5)
 
 
 def best_fit(problem: PathProblem, values: Floats, pulse: Pulse, hopeless: float = np.inf) -> Points:
@@ -167,7 +169,8 @@ def _guesses(problem: PathProblem, values: Floats) -> list[Floats]:
 def _path_guesses(problem: PathProblem, values: Floats) -> list[Floats]:
     structure = problem.structure
     sketch = sketch_of(problem, values)
-    guesses = []
+    guesses, exponent = [], 1.0
+    effects = _EFFECTS_OF_STEPS if stepped_terms(structure.predictor, problem.readings).any() else (0.0,)
     for guess in PATHS[structure.model.path].guesses(sketch):
         rows = np.array(
             [np.broadcast_to(guess[name], problem.specimens) for name in structure.rows], dtype=float
@@ -179,7 +182,9 @@ def _path_guesses(problem: PathProblem, values: Floats) -> list[Floats]:
             rate = structure.rows.index(structure.rates[0])
             rows[rate] += rows[row] * np.log(sketch.end) - exponent * np.log(sketch.end / structure.time_unit)
             rows[row] = exponent
-        guesses.append(locations_near(problem, rows))
+        # The effect of stress within a schedule, as a change of ln speed over its spread.
+        more = np.full((len(problem.names) - len(rows), problem.specimens), exponent)
+        guesses += [locations_near(problem, np.vstack((rows, effect * more))) for effect in effects]
     return guesses
 
 
@@ -264,7 +269,11 @@ def _fastest_first(problem: PathProblem, values: Floats, points: Points) -> Poin
     swapped = rows.copy()
     for reaction, source in zip(structure.reactions, np.argsort(speeds), strict=True):
         other = structure.reactions[source]
-        for name, other_name in ((reaction.rate, other.rate), (reaction.amplitude, other.amplitude)):
-            swapped[structure.rows.index(name)] = rows[structure.rows.index(other_name)]
+        pairs = [(reaction.rate, other.rate), (reaction.amplitude, other.amplitude)]
+        pairs += [
+            (f"{reaction.coefficients}.{term}", f"{other.coefficients}.{term}") for term in problem.terms
+        ]
+        for name, other_name in pairs:
+            swapped[problem.names.index(name)] = rows[problem.names.index(other_name)]
     again = fit_from(problem, values, locations_near(problem, swapped))
     return again if again.deviance[0] < points.deviance[0] + _SAME_DEVIANCE else points

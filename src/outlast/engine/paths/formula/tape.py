@@ -1,6 +1,7 @@
 """Runs a graph over many points with one kernel, so that no path ever needs a compile of its own."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,14 +26,20 @@ class Tape(NamedTuple):
     outputs: Integers
 
 
-def record(graph: Graph, outputs: list[int], inputs: list[str]) -> Tape:
-    """`inputs` names the rows of the array that the tape will be run on."""
+def record(graph: Graph, outputs: list[int], inputs: list[str], by_point: Sequence[str] = ()) -> Tape:
+    """`inputs` names the rows of the array that the tape will be run on.
+
+    Those `by_point` have a value for each point, as time has, and follow the times in their array.
+    """
     nodes = graph.needed(outputs)
     register = {node: row for row, node in enumerate(nodes)} | {-1: 0}
     code = []
     for node in nodes:
         op, left, right = graph.nodes[node]
-        source = inputs.index(graph.names[node]) if op == Op.INPUT else register[left]
+        if graph.names.get(node) in by_point:
+            op, source = Op.TIME, 1 + by_point.index(graph.names[node])
+        else:
+            source = inputs.index(graph.names[node]) if op == Op.INPUT else register[left]
         code.append((int(op), source, register[right]))
     return Tape(
         np.array(code, dtype=np.int64),
@@ -48,13 +55,13 @@ def registers(tape: Tape) -> Floats:
 
 def evaluate(tape: Tape, inputs: Floats, time: Floats, owner: Integers | None = None) -> Floats:
     """Outputs × points. Point j takes `time[j]` and column `owner[j]` (by default j) of `inputs`."""
-    out = np.empty((len(tape.outputs), len(time)))
     columns = np.arange(len(time)) if owner is None else owner
+    out = np.empty((len(tape.outputs), len(columns)))
     inputs, time = (
         np.ascontiguousarray(inputs, dtype=np.float64),
         np.ascontiguousarray(time, dtype=np.float64),
     )
-    run(tape, registers(tape), inputs, np.ascontiguousarray(columns), time, len(time), out)
+    run(tape, registers(tape), inputs, np.ascontiguousarray(columns), time, len(columns), out)
     return out
 
 
@@ -66,7 +73,7 @@ def run(
     code, outputs = tape.code, tape.outputs
     for first in range(0, count, BLOCK):
         size = min(BLOCK, count - first)
-        times, owners = time[first:], owner[first:]
+        owners = owner[first:]
         for k in range(len(code)):
             op, left = code[k, 0], code[k, 1]
             if op == Op.CONSTANT.value:
@@ -77,8 +84,9 @@ def run(
                 for j in range(size):
                     y[j] = source[np.uint64(owners[j])]
             elif op == Op.TIME.value:
+                source = time[left * count + first :]
                 for j in range(size):
-                    y[j] = times[j]
+                    y[j] = source[j]
             else:
                 _operate(op, r[left], r[code[k, 2]], y, size)
         for k in range(len(outputs)):

@@ -5,14 +5,15 @@ from scipy import special
 
 from outlast.engine.inference.remaining_life import SpecimenHistory
 from outlast.engine.numerics.arrays import Floats, Integers, blocks
-from outlast.engine.paths.formula.tape import evaluate
 from outlast.engine.paths.life.monte_carlo import first_crossings, scan_times
 from outlast.engine.paths.life.population import Population, population_of
+from outlast.engine.paths.model.ages import PathsAtReadings
 from outlast.engine.paths.model.scales import check_readings, to_scale
-from outlast.engine.paths.model.series import series_of, whiten
-from outlast.engine.paths.model.structure import Structure
+from outlast.engine.paths.model.series import whiten
+from outlast.engine.paths.model.structure import Structure, means_from
 from outlast.engine.refusal import Refusal
-from outlast.engine.stress.exposure import Exposure, cumulative_exposure, time_in_steps
+from outlast.engine.stress.cells import relative_terms
+from outlast.engine.stress.exposure import Exposure, exposure_by, placed, step_table
 
 THETAS = 400
 _SAMPLES = 40
@@ -54,7 +55,7 @@ def _check(structure: Structure, history: SpecimenHistory) -> None:
     if history.failure.inspection_interval is not None:
         detail = "Remaining life is that of the true path. Send `failure` without `inspection_interval`."
         raise Refusal("not_available", detail, "failure.inspection_interval")
-    if not structure.reactions and (history.future != readings.stress[0]).any():
+    if not structure.reactions and np.ptp(history.schedule.stress, axis=0).any():
         raise Refusal("not_available", "A formula cannot follow a change of condition.", "condition")
     check_readings(readings, structure.scale, "measurements")
     if structure.model.errors == "autocorrelated" and (
@@ -70,7 +71,9 @@ class _Specimen:
     def __init__(self, structure: Structure, thetas: Floats, history: SpecimenHistory) -> None:
         self.structure = structure
         self.status = history.readings.status
-        self.series = series_of(history.readings, structure.time_unit)
+        self.paths = PathsAtReadings(structure, history.readings)
+        self.series = self.paths.series
+        self.coefficients = means_from(self.paths.design, thetas)[:, len(structure.rows) :, 0].T
         self.values = to_scale(history.readings.value, structure.scale)
         self.population = population_of(
             structure, thetas, Exposure.constant(history.readings.stress[0]), history.failure
@@ -83,9 +86,8 @@ class _Specimen:
     def _columns(self, u: Floats, with_slopes: bool) -> Floats:
         """Derivatives, if wanted, and residuals, whitened and over σ: B × columns × samples × readings."""
         count, _, samples = u.shape
-        tape = self.structure.slope_tape if with_slopes else self.structure.value_tape
-        owner = np.repeat(np.arange(count * samples), len(self.values))
-        columns = evaluate(tape, self.inputs(u), np.tile(self.series.time, count * samples), owner)
+        rows = np.vstack((self.inputs(u)[:-1], np.repeat(self.coefficients, samples, axis=1)))
+        columns = self.paths.evaluate(self.structure.varying if with_slopes else 0, rows)
         columns = np.ascontiguousarray(
             columns.reshape(-1, count, samples, len(self.values)).transpose(1, 0, 2, 3)
         )
@@ -130,21 +132,27 @@ class _Specimen:
 def _crossings(
     structure: Structure, thetas: Floats, history: SpecimenHistory, population: Population, inputs: Floats
 ) -> Floats:
-    """After the last reading each reaction goes on from where it stood, at its rate in the new condition."""
-    starts = np.array([0.0, history.readings.time[-1]])
-    change = np.diff(structure.means(thetas, np.array([history.readings.stress[0], history.future])))[:, :, 0]
+    """Each reaction goes on from where it stands, at its rate in each step of the specimen's schedule."""
+    schedule, predictor = history.schedule, structure.predictor
+    table = step_table(
+        [schedule.starts], [relative_terms(predictor, schedule.stress, history.readings.stress[0])]
+    )
+    coefficients = structure.locations(thetas)[:, len(structure.shape.parameters) :].repeat(_SAMPLES, axis=0)
+    exponent = (
+        np.maximum(inputs[structure.rows.index(structure.exponent)], 1e-2)
+        if structure.exponent
+        else np.ones(inputs.shape[1])
+    )
+    by_reaction = np.split(coefficients, len(structure.reactions) or 1, axis=1)
+    weights = [np.column_stack((np.ones(len(each)), each)) / exponent[:, None] for each in by_reaction]
 
     def margin(time: Floats, who: Integers) -> Floats:
-        if not change.any():
+        if not table.terms.any():
             return population.margin(inputs, time, who)
-        own, shares = inputs[:, who], time_in_steps(starts, time) / time[:, None]
-        for reaction in structure.reactions:
-            rate = structure.rows.index(reaction.rate)
-            exponent = (
-                np.maximum(own[structure.rows.index(reaction.exponent)], 1e-2) if reaction.exponent else 1.0
-            )
-            log_speed = np.clip(change[who // _SAMPLES, rate] / exponent, -300, 300)
-            own[rate] += exponent * cumulative_exposure(np.outer(log_speed, [0, 1]), shares)[0]
+        own, places = inputs[:, who], placed(table, np.zeros_like(who), time)
+        for reaction, its_weights in zip(structure.reactions, weights, strict=True):
+            log_speed = exposure_by(table, its_weights, who, *places)[0] - np.log(time)
+            own[structure.rows.index(reaction.rate)] += exponent[who] * np.clip(log_speed, -300, 300)
         return population.margin(own, time)
 
     grid = scan_times(population.time_unit)

@@ -12,7 +12,7 @@ from outlast.engine.paths.model.catalogue import PATHS, Reaction
 THRESHOLD = "threshold of failure"
 """An input of the margin. No formula can hold a name with spaces."""
 
-_LEAST_EXPONENT = 1e-3
+LEAST_EXPONENT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -71,11 +71,23 @@ def shape_of(path: str, text: str | None, sign: float, stresses: tuple[str, ...]
 
 
 @lru_cache(maxsize=1024)
-def path_tape(shape: Shape, inputs: tuple[str, ...], varying: int) -> Tape:
-    """The derivatives by the first `varying` inputs, and then the value."""
+def path_tape(shape: Shape, inputs: tuple[str, ...], varying: int, terms: tuple[str, ...] = ()) -> Tape:
+    """The derivatives by the first `varying` inputs, and then the value. `terms` are for schedules: see `ages`."""
     graph, node = shape.graph()
+    by_point: list[str] = []
+    for reaction in shape.reactions if terms else ():
+        exponent = graph.input(reaction.exponent) if reaction.exponent else graph.one
+        rate = graph.input(reaction.rate)
+        for factor in (
+            graph.one,
+            *(graph.input(f"{reaction.coefficients}.{term}") for term in terms),
+            exponent,
+        ):
+            by_point.append(f"mean {len(by_point)}")
+            rate = graph.add(rate, graph.multiply(factor, graph.input(by_point[-1])))
+        node = graph.substitute(node, {graph.input(reaction.rate): rate})
     slopes = [graph.derivative(node, graph.input(name)) for name in inputs[:varying]]
-    return record(graph, [*slopes, node], list(inputs))
+    return record(graph, [*slopes, node], list(inputs), by_point)
 
 
 @lru_cache(maxsize=256)
@@ -95,7 +107,7 @@ def margin_tapes(shape: Shape, inputs: tuple[str, ...], sign: float, of_start: f
     graph, node = shape.graph()
     # A specimen whose exponent is not positive stands still, where the formula would run backwards.
     exponents = [graph.input(each.exponent) for each in shape.reactions if each.exponent]
-    least = graph.constant(_LEAST_EXPONENT)
+    least = graph.constant(LEAST_EXPONENT)
     node = graph.substitute(node, {each: graph.apply(Op.MAXIMUM, each, least) for each in exponents})
     start = graph.multiply(graph.constant(of_start), graph.substitute(node, {graph.time: graph.zero}))
     past = graph.subtract(node, graph.add(graph.input(THRESHOLD), start))

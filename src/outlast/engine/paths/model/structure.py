@@ -88,10 +88,6 @@ class Structure:
     def value_tape(self) -> Tape:
         return path_tape(self.shape, self.rows, 0)
 
-    @property
-    def slope_tape(self) -> Tape:
-        return path_tape(self.shape, self.rows, self.varying)
-
     @cached_property
     def logarithmic_rows(self) -> list[int]:
         """The rows that are logarithms, for which a change of 1 is large in any units."""
@@ -108,7 +104,7 @@ class Structure:
         return name in fixed or (Predictor.twin(name) in fixed and self.exponent not in self.free_locations)
 
     @cached_property
-    def _location_map(self) -> tuple[Floats, Floats]:
+    def location_map(self) -> tuple[Floats, Floats]:
         """All location parameters are origin + basis·(the free ones)."""
         names, fixed = self.location_names, self.model.fixed
         origin = np.array([fixed.get(name, 0.0) for name in names])
@@ -121,7 +117,7 @@ class Structure:
 
     def locations(self, thetas: Floats) -> Floats:
         """B × `location_names`."""
-        origin, basis = self._location_map
+        origin, basis = self.location_map
         return np.asarray(origin + thetas[:, : basis.shape[1]] @ basis.T)
 
     def variances(self, thetas: Floats) -> covariance.Variances:
@@ -157,12 +153,20 @@ class Structure:
             matrix[row, first : first + len(columns)] = columns
             if reaction.exponent:
                 matrix[row, names.index(reaction.exponent)] = np.log(self.time_unit)
-        origin, basis = self._location_map
+        origin, basis = self.location_map
         return offset + origin @ matrix, basis.T @ matrix
 
     def means(self, thetas: Floats, stress: Floats) -> Floats:
         """B × rows × conditions."""
         return means_from(self.design(stress), thetas)
+
+    def log_speeds(self, means: Floats) -> Floats:
+        """ln of the speed of ageing, less a constant; with two reactions, the mean of theirs. `means` are rows × n."""
+        exponent = means[self.rows.index(self.exponent)] if self.exponent else 1.0
+        return np.asarray(means[[self.rows.index(name) for name in self.rates]].mean(axis=0) / exponent)
+
+    def log_speeds_at(self, theta: Floats, stress: Floats) -> Floats:
+        return self.log_speeds(self.means(theta[None, :], stress)[0])
 
     def curve(self, inputs: Floats, time: Floats, owner: Integers | None = None) -> Floats:
         """D at each `time`, for the specimens whose rows are the columns of `inputs`."""

@@ -1,14 +1,14 @@
 """Checks a path model against the data before any fitting, and fills in its defaults."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from outlast.engine.experiment.data import Dataset, Readings
 from outlast.engine.experiment.definition import Failure
+from outlast.engine.experiment.schedules import Schedule, check_constant
 from outlast.engine.experiment.units import HOURS_PER_UNIT
 from outlast.engine.inference.parameters import check_values
-from outlast.engine.numerics.arrays import Floats
 from outlast.engine.paths.model.catalogue import PATHS
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.paths.model.scales import check_readings, threshold_line
@@ -31,8 +31,12 @@ def with_shared_defaults(data: Dataset, model: PathModel, known: Collection[str]
     if path == "formula" and (model.acceleration or model.interactions):
         detail = "A formula takes no `acceleration` or `interactions`: write the stresses into it by name."
         raise Refusal("invalid_model", detail, "model.acceleration")
+    if path == "formula":
+        check_no_schedules(data.readings.schedules, "model.formula")
     relations = (
-        {} if path == "formula" else choose_relations(data.definition, model, aged_stress(data), known)
+        {}
+        if path == "formula"
+        else choose_relations(data.definition, model, data.readings.aged_stress, known)
     )
     one_hour = 1 / HOURS_PER_UNIT.get(data.definition.time_unit, 1.0)
     filled = {"path": path, "acceleration": relations, "reference_time": model.reference_time or one_hour}
@@ -108,10 +112,17 @@ def check_extrapolation(
             "A relative threshold is a fraction of each specimen's start, but `intercept` is pinned to 0."
         )
         raise Refusal("invalid_model", detail, "failure.relative")
-    asked = levels_of(exposures)
+    asked, schedules = levels_of(exposures), [each.schedule for each in exposures]
+    if failure.inspection_interval is not None:
+        cause, advice = (
+            "Life at inspections depends on more than the age reached",
+            "Leave `inspection_interval` out.",
+        )
+        check_constant(schedules, cause, advice, "failure.inspection_interval")
     if structure.reactions:
-        structure.predictor.check_extrapolation(aged_stress(data), asked)
+        structure.predictor.check_extrapolation(data.readings.aged_stress, asked)
         return
+    check_no_schedules(schedules, "schedules")
     if any(len(exposure.shares) > 1 for exposure in exposures):
         detail = (
             "A formula has no rate that conditions could be averaged over. Use a built-in path for profiles."
@@ -127,14 +138,13 @@ def check_extrapolation(
             raise Refusal("single_stress_level", detail, "conditions")
 
 
+def check_no_schedules(schedules: Iterable[Schedule | None], field: str) -> None:
+    """For a formula."""
+    check_constant(schedules, "A formula has no rate for stress to speed up", "Use a built-in path.", field)
+
+
 def is_destructive(readings: Readings) -> bool:
     return len(readings) > 0 and bool((readings.counts == 1).all())
-
-
-def aged_stress(data: Dataset) -> Floats:
-    """The conditions of the specimens that were read after some ageing."""
-    readings = data.readings
-    return np.asarray(readings.stress[readings.time[readings.starts[1:] - 1] > 0])
 
 
 def _random(data: Dataset, model: PathModel, failure: Failure) -> list[str]:
@@ -208,7 +218,7 @@ def _check_errors(structure: Structure, readings: Readings) -> None:
 
 def _check_locations(structure: Structure, data: Dataset, known: Collection[str]) -> None:
     free = [name for name in structure.free_locations if not Predictor.given_as(name, known)]
-    readings, aged = data.readings, aged_stress(data)
+    readings, aged = data.readings, data.readings.aged_stress
     if free and not len(aged):
         raise Refusal("too_little_data", "Every reading is at time 0, so nothing shows how specimens age.")
     for reaction in structure.reactions if len(aged) else ():

@@ -11,6 +11,7 @@ from outlast.engine.numerics.arrays import Floats, Integers, evenly
 from outlast.engine.paths.rivals.members import Member
 from outlast.engine.paths.rivals.report import notable_positions
 from outlast.engine.schemas.charts import Axis, Chart, Guide, Panel, Series
+from outlast.engine.stress.cells import cell_mission
 from outlast.engine.stress.exposure import Exposure
 from outlast.engine.wording import capitalised
 
@@ -34,7 +35,12 @@ def rivals_chart(
     notable = [members[position] for position in notable_positions([each.weight for each in members])]
 
     def panel(title: str, exposure: Exposure, cell: int | None) -> Panel:
-        shift, guides, series = log_shift(exposure), [Guide("y", threshold, "Threshold")], []
+        # A schedule's steps would move with a shift.
+        shift, guides, series = (
+            0.0 if exposure.schedule else log_shift(exposure),
+            [Guide("y", threshold, "Threshold")],
+            [],
+        )
         end, levels = None, np.array([start, start + 1.25 * (threshold - start)])
         if cell is not None:
             rows, end = readings.cell == cell, float(readings.cell_ends[cell])
@@ -57,13 +63,13 @@ def rivals_chart(
         y = Axis(value_label(definition), limits=limits)
         return Panel(time_axis(definition, log=log), y, series, guides, title)
 
-    stress = readings.cells.stress
-    shown = cells[evenly(len(cells), _MOST_CELLS)].tolist()
-    is_tested = [np.array_equal(place[1].stress, stress[[cell]]) for cell in shown]
+    shown = {
+        cell: cell_mission(definition, readings.cells, cell)
+        for cell in cells[evenly(len(cells), _MOST_CELLS)].tolist()
+    }
+    is_tested = [np.array_equal(place[1].stress, each.stress) for each in shown.values()]
     panels = [] if any(is_tested) else [panel(*place, None)]
-    panels += [
-        panel(at_cell(definition, stress[cell]), Exposure.constant(stress[cell]), cell) for cell in shown
-    ]
+    panels += [panel(at_cell(definition, readings.cells, cell), each, cell) for cell, each in shown.items()]
     caption = (
         "The typical path by each model that the readings do not rule out, with its weight. Inside the test they "
         "agree. How far they part before the threshold is how much the life depends on the choice of model."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from outlast.engine.experiment.data import Dataset, Readings
+from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Failure
 from outlast.engine.inference.allowance import LogSpeeds
 from outlast.engine.numerics.arrays import Floats, Integers, evenly, stream
@@ -18,6 +18,9 @@ from outlast.engine.paths.rivals.report import (
     notable_lives,
     notable_positions,
 )
+from outlast.engine.schemas.results import CellPlace
+from outlast.engine.stress.cells import cell_exposures, cell_mission
+from outlast.engine.stress.condensing import profile_until
 from outlast.engine.stress.exposure import Exposure
 
 _MOST_CELLS = 12
@@ -27,16 +30,20 @@ _CLEAR = 3.0
 _SPECIMENS = 1000
 
 
-def mildest_first(readings: Readings, log_speeds: LogSpeeds) -> Integers:
+def mildest_first(data: Dataset, log_speeds: LogSpeeds) -> Integers:
     """At most a dozen of the aged cells."""
+    readings = data.readings
     aged = readings.aged_cells[evenly(len(readings.aged_cells), _MOST_CELLS)]
-    speeds = log_speeds([Exposure.constant(levels) for levels in readings.cells.stress[aged]])
+    speeds = log_speeds(cell_exposures(data.definition, readings, aged))
     return aged[np.argsort(speeds, kind="stable")]
 
 
 def checking_cell(data: Dataset, exposure: Exposure, cells: Integers) -> Floats | None:
     """Halfway from the range of levels in `cells` to the exposure; `None` if that is within it."""
-    tested, asked = data.readings.cells.stress[cells], exposure.shares @ exposure.stress
+    tested, asked = (
+        data.readings.cells.levels_until(data.readings.cell_ends, cells),
+        exposure.shares @ exposure.stress,
+    )
     if ((asked >= tested.min(axis=0)) & (asked <= tested.max(axis=0))).all():
         return None
     nearest = np.clip(asked, tested.min(axis=0), tested.max(axis=0))
@@ -65,12 +72,23 @@ def deciding_reading(
     pair, readings = (notable[int(np.argmin(lives))], notable[int(np.argmax(lives))]), paths.data.readings
     last = readings.time[readings.starts[1:] - 1]
     sizes = np.bincount(readings.cells.index, last > 0.75 * readings.cell_ends[readings.cells.index])
-    places = [(readings.cells.stress[cell], readings.cell_ends[cell], sizes[cell], False) for cell in cells]
+    definition = paths.data.definition
+    places = [
+        (
+            CellPlace.of(definition, readings.cells, cell),
+            cell_mission(definition, readings.cells, cell),
+            readings.cell_ends[cell],
+            sizes[cell],
+            False,
+        )
+        for cell in cells
+    ]
     if new_cell is not None:
-        places.append((new_cell, readings.cell_ends.max(), sizes[cells[0]], True))
+        place = CellPlace(condition=definition.condition(new_cell))
+        places.append((place, Exposure.constant(new_cell), readings.cell_ends.max(), sizes[cells[0]], True))
     found = []
-    for levels, end, size, is_new in places:
-        exposure, times = Exposure.constant(levels), end * (_LONGER - is_new)
+    for place, exposure, end, size, is_new in places:
+        times = end * (_LONGER - is_new)
         # What happens beyond the threshold says nothing of when it is reached.
         if not is_new and members[0].median_life(exposure, failure) < end:
             continue
@@ -84,7 +102,7 @@ def deciding_reading(
                 for rival, value in zip(pair, values[:, clear[0]], strict=True)
             )
             reading = DecidingReading(
-                condition=paths.data.definition.condition(levels),
+                **dict(place),
                 new_cell=is_new,
                 time=times[clear[0]],
                 specimens=int(size),
@@ -98,6 +116,11 @@ def deciding_reading(
 def _scatter(paths: FittedPaths, exposure: Exposure, failure: Failure, times: Floats) -> Floats:
     """The sd between specimens' readings by the leading model, from their quartiles."""
     structure = paths.structure
+    if schedule := exposure.schedule:
+        profiles = [profile_until(structure.definition, schedule, time) for time in times.tolist()]
+        return np.concatenate(
+            [_scatter(paths, each, failure, times[[at]]) for at, each in enumerate(profiles)]
+        )
     population = population_of(structure, paths.theta[None, :], exposure, failure)
     normals = stream(0, 0).standard_normal((population.factor.shape[2] + 1, _SPECIMENS))
     rows = np.ascontiguousarray(population.specimens(normals[1:])[:-1])

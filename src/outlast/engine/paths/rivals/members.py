@@ -12,23 +12,25 @@ whose residuals are r times as large as the best one's keeps about r^(−n₀) o
 
 import json
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from outlast.engine.experiment.definition import Definition, Failure
 from outlast.engine.inference import intervals
 from outlast.engine.inference.intervals import Bounds
-from outlast.engine.inference.life import Target
+from outlast.engine.inference.life import Life, Target
 from outlast.engine.inference.remaining_life import Sample, SpecimenHistory
+from outlast.engine.inference.schedules.missions import MissionLife
 from outlast.engine.numerics.arrays import Bundle, Floats, evenly
 from outlast.engine.paths.estimation.selection import Choice, Contender
-from outlast.engine.paths.life.distribution import PathLives, on_inspections
+from outlast.engine.paths.life.distribution import MODEST, PathLives, on_inspections
 from outlast.engine.paths.life.population import population_of
 from outlast.engine.paths.life.remaining_life import THETAS, failure_times
+from outlast.engine.paths.model.ages import path_at
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.paths.model.scales import from_scale
-from outlast.engine.paths.model.structure import Structure
+from outlast.engine.paths.model.structure import Structure, means_from
 from outlast.engine.stress.exposure import Exposure
 
 EFFECTIVE_READINGS = 20.0
@@ -69,12 +71,26 @@ class Member:
         lower, _, bound = np.minimum(np.maximum(bounds.limits, floors), bounds.estimate)
         return on_inspections(replace(bounds, lower=lower, lower_bound=bound), target)
 
+    def life(self, exposure: Exposure, failure: Failure | None) -> Life:
+        if exposure.schedule is None:
+            return self.lives.life(self.theta[None, :], exposure, failure, MODEST)
+        structure, under = self.structure, partial(self.life, failure=failure)
+        return MissionLife(
+            structure.definition, exposure.schedule, partial(structure.log_speeds_at, self.theta), under
+        )
+
     def median_life(self, exposure: Exposure, failure: Failure) -> float:
+        if exposure.schedule:
+            return float(np.exp(self.life(exposure, failure).log_quantile(0.5)))
         return float(np.exp(self.lives.rough_figures(Target(exposure, failure, (0.5,)))[0][0]))
 
     def typical_path(self, exposure: Exposure, failure: Failure, times: Floats) -> Floats:
         """Of a specimen without random effects, in the unit of the readings."""
         structure = self.structure
+        if schedule := exposure.schedule:
+            return from_scale(
+                path_at(structure, self.theta, schedule.typical, schedule, times), structure.scale
+            )
         rows = population_of(structure, self.theta[None, :], exposure, failure).mean[0, :-1, None]
         return from_scale(
             structure.curve(rows.copy(), times, np.zeros(len(times), np.int64)), structure.scale
@@ -124,9 +140,8 @@ def _cell_misses(contenders: list[Contender]) -> Floats:
     errors = np.array([readings.value[rows].std(ddof=1) * np.sqrt(np.pi / 2 / len(rows)) for rows in groups])
     first, paths = np.array([rows[0] for rows in groups]), []
     for each in contenders:
-        structure = each.problem.structure
-        means = structure.means(each.solution.theta[None, :], readings.stress[readings.owner[first]])[0]
-        paths.append(from_scale(structure.curve(means, readings.time[first]), structure.scale))
+        typical = each.problem.fitted(means_from(each.problem.design, each.solution.theta[None, :]))
+        paths.append(from_scale(typical[0, first], each.problem.structure.scale))
     with np.errstate(over="ignore"):
         return np.asarray(np.sqrt(np.mean(((np.array(paths) - medians) / errors) ** 2, axis=1)))
 

@@ -3,7 +3,7 @@
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.paths.model.request import PathModel
 from outlast.engine.schemas.base import Added, Output
-from outlast.engine.schemas.results import LifeEstimate, Section, Table, TableCell
+from outlast.engine.schemas.results import CellPlace, LifeEstimate, Section, Table, TableCell
 from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.wording import (
     capitalised,
@@ -29,7 +29,7 @@ class Rival(Output):
     weight: float
     """Its share in limits that allow for the choice of model. The weights add up to 1."""
     life: list[LifeEstimate]
-    """Life if this model is right, with its own limits: the leader's as requested, and Wald's for the others."""
+    """Life if this model is right. Its limits are as requested for the leader, else Wald's; none under a schedule."""
 
 
 class RivalReading(Output):
@@ -41,11 +41,9 @@ class RivalReading(Output):
     """The typical reading that it predicts."""
 
 
-class DecidingReading(Output):
+class DecidingReading(CellPlace):
     """The earliest further reading that would tell apart the rivals with the shortest and the longest life."""
 
-    condition: dict[str, float]
-    """The stress levels."""
     new_cell: bool
     """Whether this is a new cell, and not a tested one that ages on."""
     time: float
@@ -92,11 +90,11 @@ class RivalDetails(Output):
     def _advice(self, definition: Definition) -> list[str]:
         advice = []
         if reading := self.deciding_reading:
-            place, time = condition_words(reading.condition, definition), duration(reading.time, definition)
+            place, time = place_words(reading, definition), duration(reading.time, definition)
             action = (
-                f"age {reading.specimens} new specimens at {place} and read them after {time}"
+                f"age {reading.specimens} new specimens {place} and read them after {time}"
                 if reading.new_cell
-                else f"keep the cell at {place} running and read {reading.specimens} specimens at {time}"
+                else f"keep the cell {place} running and read {reading.specimens} specimens at {time}"
             )
             shortest, longest = (
                 f"the {self.rivals[each.rival].model.words} expects {number(each.value, 4)}"

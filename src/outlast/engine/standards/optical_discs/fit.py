@@ -1,6 +1,7 @@
 """What the two disc standards do alike."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from functools import cached_property, partial
 from typing import Self
 
@@ -11,6 +12,7 @@ from outlast.engine.charts.common import common_charts
 from outlast.engine.charts.diagnostics import readings_chart
 from outlast.engine.experiment.data import Dataset, Lifetimes
 from outlast.engine.experiment.definition import Failure
+from outlast.engine.experiment.schedules import Schedule, check_constant
 from outlast.engine.inference.fit import Fit
 from outlast.engine.inference.information_criteria import fit_statistics
 from outlast.engine.inference.life import Life
@@ -49,6 +51,7 @@ class DiscFit(Fit[RequestType]):
 
     def __init__(self, data: Dataset, request: RequestType) -> None:
         super().__init__(data, request)
+        _refuse_schedules(data.readings.schedules + data.lifetimes.schedules, "method")
         lifetimes = disc_lifetimes(data, request.failure)
         climate = Climate.of(data.definition)
         self.discs = Discs(
@@ -89,6 +92,9 @@ class DiscFit(Fit[RequestType]):
     def locations(self, stress: Floats) -> Floats:
         return np.asarray(self.discs.columns(stress) @ self.theta[:-2] + self.theta[-2])
 
+    def log_speeds_at(self, stress: Floats) -> Floats:
+        return -self.locations(stress)
+
     def exposed(self, exposure: Exposure, coefficients: Floats) -> tuple[Floats, Floats]:
         """The relation's value under an exposure, and its gradient, for each row of `coefficients`."""
         design = -self.discs.columns(exposure.stress)
@@ -101,6 +107,7 @@ class DiscFit(Fit[RequestType]):
 
     def check_question(self, exposures: list[Exposure], failure: Failure | None) -> None:
         check_same_failure(failure, self.request.failure)
+        _refuse_schedules([each.schedule for each in exposures], "schedules")
         climate, tested = self.discs.climate, self.discs.lifetimes.cells.stress
         asked = levels_of(exposures)
         climate.check_humidity(tested, asked)
@@ -122,6 +129,7 @@ class DiscFit(Fit[RequestType]):
 
     def simulate(self, design: Dataset, rng: np.random.Generator) -> Dataset:
         """A failure time for every disc: a standard projects those that outlast the test."""
+        _refuse_schedules(design.lifetimes.schedules, "design")
         own = self.discs.lifetimes if same_design(design, self.data) else design.lifetimes
         stress = np.repeat(own.stress, own.count, axis=0)
         times = np.exp(self.locations(stress) + self.sigma * rng.standard_normal(len(stress)))
@@ -154,7 +162,9 @@ class DiscFit(Fit[RequestType]):
         return DiscDetails(
             source="lifetimes" if discs.are_stored else "projected",
             cells=cells,
-            acceleration_factors=cell_factors(self.data.definition, stress, discs.sizes, log_lives),
+            acceleration_factors=cell_factors(
+                self.data.definition, discs.lifetimes.cells, discs.sizes, log_lives
+            ),
             stress_relation_test=made(discs.lack_of_fit()),
             equal_spread_test=made(discs.parallel_lines()),
             failure_times=failure_times_of(discs.lifetimes, self.data.definition),
@@ -204,6 +214,12 @@ class DiscFit(Fit[RequestType]):
         location = self.locations(np.vstack((lifetimes.cells.stress, definition.use_levels)))
         life = LocationScaleLife(LOGNORMAL, location, np.full_like(location, self.sigma))
         return FittedSample(definition, lifetimes, LOGNORMAL, life)
+
+
+def _refuse_schedules(schedules: Iterable[Schedule | None], field: str) -> None:
+    check_constant(
+        schedules, "The disc standards are for constant stress", "Use `life_test` or `hierarchical`.", field
+    )
 
 
 def _scaled(parameter: Parameter, factor: float) -> Parameter:

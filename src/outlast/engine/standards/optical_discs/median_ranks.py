@@ -30,7 +30,7 @@ def median_ranks_chart(discs: Discs) -> Chart:
             ends = scores[[0, -1]]
             line = np.exp(discs.means[cell] + rank_slope(log_times) * ends)
             series.append(Series("line", line, ends, group=cell))
-        label = cell_label(definition, discs.lifetimes.cells.stress[cell])
+        label = cell_label(definition, discs.lifetimes.cells, cell)
         series.append(Series("points", np.exp(log_times[shown]), scores[shown], label=label, group=cell))
     caption = (
         "Each cell's discs in order of failure, with a line fitted to that cell alone. The standard takes "

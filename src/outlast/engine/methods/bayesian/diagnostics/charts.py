@@ -94,7 +94,7 @@ def predictive_chart(data: Dataset, scale: ResponseScale, tests: Iterable[Floats
             Series("line", times, middle, label="Their median"),
             Series("points", readings.time[shown], readings.value[shown], label="Readings", group=1),
         ]
-        title = cell_label(definition, readings.stress[readings.owner[rows[0]]])
+        title = cell_label(definition, readings.cells, cell_of[rows[0]])
         y = Axis(value_label(definition), log=scale == "log")
         panels.append(Panel(time_axis(definition), y, series, title=title))
     caption = (

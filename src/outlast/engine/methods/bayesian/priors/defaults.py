@@ -140,7 +140,7 @@ def _of_path(problem: PathProblem, given: Priors) -> Iterator[tuple[str, familie
 def _spans(problem: PathProblem) -> dict[str, float]:
     """How far each term's x runs in the test."""
     predictor = problem.structure.predictor
-    columns = predictor.columns(problem.readings.stress).T
+    columns = predictor.columns(problem.readings.tested_stress).T
     # At one level only a pinned rate can give a coefficient, and then the span starts at x = 0.
     spans = {
         name: float(np.ptp(x) or np.abs(x).max() / _VAGUE or 1.0)

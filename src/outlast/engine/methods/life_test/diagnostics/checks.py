@@ -5,9 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from outlast.engine.experiment.data import CENSORED
-from outlast.engine.inference.stress_relation import coefficient_warnings, untestable_warnings
+from outlast.engine.inference.schedules.warnings import separation_warnings
+from outlast.engine.inference.stress_relation import (
+    coefficient_warnings,
+    untestable_warnings,
+    within_schedules,
+)
 from outlast.engine.inference.warnings import SIGNIFICANCE, made, skipped
 from outlast.engine.lifetimes.details import misfit_warnings
 from outlast.engine.lifetimes.sample import FittedSample
@@ -18,11 +24,13 @@ from outlast.engine.methods.life_test.diagnostics.shape import ShapeCheck, check
 from outlast.engine.methods.life_test.estimation.maximum import mixture_maxima
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.mode import ModeFit
-from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.numerics.arrays import Flags, Floats, Integers
 from outlast.engine.refusal import Refusal
+from outlast.engine.schemas.results import CellPlace
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.engine.stress.acceleration import Predictor
-from outlast.engine.wording import condition_words, number
+from outlast.engine.stress.cells import conditions_tested, stepped_terms
+from outlast.engine.wording import cell_words, number
 
 _FEW_FAILURES = 10
 _MOST_LEVELS = 12
@@ -52,7 +60,15 @@ class ModeChecks:
     @cached_property
     def cells(self) -> CellFits:
         regression = self.mode.regression
-        return cell_fits(self.mode.sample, len(regression.free), regression.free_scale)
+        within = np.isin(np.array(regression.free) - 1, np.flatnonzero(self._stepped))
+        fits = cell_fits(self.mode.sample, int((~within).sum()), regression.free_scale)
+        return replace(
+            fits, relation=fits.relation or within_schedules(regression.predictor, self.mode.lifetimes)
+        )
+
+    @cached_property
+    def _stepped(self) -> Flags:
+        return stepped_terms(self.mode.regression.predictor, self.mode.lifetimes)
 
     @cached_property
     def shape(self) -> ShapeCheck:
@@ -60,6 +76,8 @@ class ModeChecks:
         if not len(mode.lifetimes):
             return ShapeCheck(None)
         design = mode.regression.location_terms(stress, mode.basis)[1]
+        if mode.lifetimes.schedules:
+            design = linalg.orth(design) * np.sqrt(len(design))
         # Cells that miss the stress relation would pass for a wrong shape.
         if (
             (test := made(self.cells.relation))
@@ -108,6 +126,23 @@ class ModeChecks:
             term: mode.estimates[name] for name in regression.unknown if (term := Predictor.term_of(name))
         }
         warnings = coefficient_warnings(regression.predictor, terms)
+        rows_of_factor = dict(zip(regression.unknown, mode.factor, strict=True))
+        by_term = dict(
+            zip(
+                regression.predictor.terms,
+                (mode.basis @ mode.factor[: len(regression.free)])[1:],
+                strict=True,
+            )
+        )
+        shape = {"scale": rows_of_factor["scale"]} if regression.free_scale else None
+        warnings += separation_warnings(
+            regression.predictor, rows, {term: by_term[term] for term in terms}, shape
+        )
+        if self._stepped.any():
+            conditions = conditions_tested(regression.predictor, rows)
+            return warnings + (
+                untestable_warnings(conditions) if terms and conditions <= len(regression.free) else []
+            )
         if terms and (informative := self.cells.informative) <= len(regression.free):
             note = " Cells with no failure do not count." if informative < len(rows.cells) else ""
             warnings += untestable_warnings(informative, note)
@@ -132,7 +167,8 @@ class ModeChecks:
         if mildest in failing or distance < min(_FAR, np.ptp(locations[failing])):
             return []
         *places, unfailed = (
-            condition_words(definition.condition(row), definition) for row in stress[[*failing, mildest]]
+            cell_words(CellPlace.of(definition, self.mode.lifetimes.cells, cell), definition)
+            for cell in (*failing.tolist(), int(mildest))
         )
         message = (
             f"The stress relation rests on the failures at {' and '.join(places)} alone. There were none at "

@@ -6,8 +6,9 @@ from outlast.engine.experiment.data import CENSORED, INTERVAL, Lifetimes
 from outlast.engine.methods.life_test.mode import UNNAMED
 from outlast.engine.methods.life_test.system import System
 from outlast.engine.numerics.arrays import evenly
+from outlast.engine.schemas.results import CellPlace
 from outlast.engine.schemas.warnings import ResultWarning
-from outlast.engine.wording import condition_words, number
+from outlast.engine.wording import number, place_words
 
 _MOST_CELLS = 60
 _ENOUGH_TO_LEAD = 5
@@ -50,15 +51,19 @@ def _change_of_leader(system: System, lifetimes: Lifetimes) -> list[ResultWarnin
     )
     shown = evenly(len(cells), _MOST_CELLS)
     counts = np.array([np.bincount(cells.index, failed * (names == mode.name))[shown] for mode in modes])
-    scores = np.where(counts.sum(axis=0) >= _ENOUGH_TO_LEAD, counts, system.shares_at(cells.stress[shown]))
+    scores = np.where(
+        counts.sum(axis=0) >= _ENOUGH_TO_LEAD,
+        counts,
+        system.shares_at(cells.stress[shown], tuple(map(cells.schedule, shown)) if cells.schedules else ()),
+    )
     own = system.counted.index(system.leading)
     if not (behind := np.flatnonzero(scores[own] < scores.max(axis=0))).size:
         return []
     worst = behind[(scores[own] / scores.sum(axis=0))[behind].argmin()]
     definition = modes[0].regression.definition
-    place = condition_words(definition.condition(cells.stress[shown[worst]]), definition)
+    place = place_words(CellPlace.of(definition, cells, shown[worst]), definition)
     message = (
-        f"'{modes[own].name}' causes the most failures in use, but '{modes[scores[:, worst].argmax()].name}' does at "
+        f"'{modes[own].name}' causes the most failures in use, but '{modes[scores[:, worst].argmax()].name}' does "
         f"{place}. So life in use rests on the {modes[own].failures:,} failures of '{modes[own].name}', and cells like "
         "that one say little of it. Add specimens where that mode leads."
     )

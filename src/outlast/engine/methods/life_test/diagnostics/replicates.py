@@ -5,6 +5,7 @@ import numpy as np
 from outlast.engine.experiment.data import CENSORED
 from outlast.engine.methods.life_test.estimation.limits import FAR
 from outlast.engine.methods.life_test.estimation.samples import Samples
+from outlast.engine.methods.life_test.estimation.schedules import coarse_cells
 from outlast.engine.methods.life_test.mode import ModeFit
 from outlast.engine.methods.life_test.scheme import recorded_scheme
 from outlast.engine.methods.life_test.simulation import MOST_SEEN_IN_REPLICATES, Simulator
@@ -29,7 +30,7 @@ def coarse_data_warnings(mode: ModeFit) -> list[ResultWarning]:
     distinct = np.unique((rows.cells.index + 1j * rows.time)[rows.status != CENSORED])
     if mode.is_mixed or not mode.regression.free_scale or len(distinct) > _MANY_ROWS:
         return []
-    log_scales = mode.refit(tests_like(mode), rows.cells.stress)[0][:, -1]
+    log_scales = mode.refit(tests_like(mode), coarse_cells(mode.regression.definition, rows))[0][:, -1]
     if (share := float((np.abs(log_scales) > FAR / 2).mean())) <= _TAIL:
         return []
     message = (

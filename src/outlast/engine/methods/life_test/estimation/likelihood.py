@@ -77,21 +77,26 @@ def log_probability(distribution: Distribution, lower: Floats, upper: Floats) ->
         return np.asarray(larger + np.log(-np.expm1(smaller - larger)))
 
 
-def seen_terms(distribution: Distribution, z: Floats, by: Floats) -> Expansion:
-    """ln φ(z) of each row, where z is linear in L parameters, with the derivatives `by` (L × rows)."""
+def seen_terms(distribution: Distribution, z: Floats, by: Floats, curved: int | None = None) -> Expansion:
+    """ln φ(z) of each row, where z is linear in L parameters, with the derivatives `by` (L × rows).
+
+    Its curvature is only in the first `curved` of them.
+    """
     value, slope, second = distribution.density(z)
-    return value, slope * by, (second * by)[:, None] * by
+    return value, slope * by, (second * by[:curved])[:, None] * by[:curved]
 
 
-def censored_terms(distribution: Distribution, ends: Floats, by: Floats) -> Expansion:
+def censored_terms(
+    distribution: Distribution, ends: Floats, by: Floats, curved: int | None = None
+) -> Expansion:
     """As `seen_terms`, for ln P(z is between its `ends`). Those are 2 × rows, and `by` is L × 2 × rows."""
     bounded = np.isfinite(ends)
     value = log_probability(distribution, *ends)
     log_density, slope, _ = distribution.density(np.where(bounded, ends, 0.0))
     ratio = np.where(bounded, np.exp(log_density - value), 0.0)
-    first, second = ratio * by, (ratio * slope * by)[:, None] * by
+    first, second = ratio * by, (ratio * slope * by[:curved])[:, None] * by[:curved]
     across = first[:, 1] - first[:, 0]
-    return value, across, second[:, :, 1] - second[:, :, 0] - across[:, None] * across
+    return value, across, second[:, :, 1] - second[:, :, 0] - across[:curved, None] * across[:curved]
 
 
 def summed(parts: list[tuple[Samples, Expansion]], jacobian: Floats) -> Expansion:

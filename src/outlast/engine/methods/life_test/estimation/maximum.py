@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from outlast.engine.experiment.data import CENSORED, Lifetimes
+from outlast.engine.experiment.data import CENSORED, Cells, Lifetimes
 from outlast.engine.methods.life_test.estimation.limits import Spread, estimate
 from outlast.engine.methods.life_test.estimation.mixtures import MixedLikelihood
 from outlast.engine.methods.life_test.estimation.newton import Maxima
 from outlast.engine.methods.life_test.estimation.samples import Samples
+from outlast.engine.methods.life_test.estimation.schedules import ScheduledLikelihood, exact_cells
 from outlast.engine.methods.life_test.model import Regression
 from outlast.engine.numerics.arrays import Flags, Floats
 from outlast.engine.refusal import Refusal
@@ -15,6 +16,8 @@ from outlast.engine.wording import condition_words
 
 _SMALLEST_FIRST_SCALE = 1e-3
 _CELLS_NAMED = 4
+_LARGEST_ERROR, _NO_LOG_SCALE = 300.0, -8.0
+_OTHER_EFFECTS = (0.5, 2.0)
 
 
 def maximise(regression: Regression, lifetimes: Lifetimes) -> tuple[Floats, Floats, Floats]:
@@ -22,7 +25,7 @@ def maximise(regression: Regression, lifetimes: Lifetimes) -> tuple[Floats, Floa
     if not regression.unknown:
         return regression.basis(lifetimes.stress), np.empty(0), np.empty((0, 0))
     check_estimable(regression, lifetimes)
-    basis = regression.basis(lifetimes.cells.stress)
+    basis = regression.basis(lifetimes.tested_stress)
     if regression.model.population == "one":
         return basis, *_of_one_population(regression, lifetimes, basis)
     if not (maxima := mixture_maxima(regression, lifetimes, basis)):
@@ -36,22 +39,33 @@ def mixture_maxima(regression: Regression, lifetimes: Lifetimes, basis: Floats) 
     known, design = single.location_terms(stress, basis)
     theta = _of_one_population(single, lifetimes, basis)[0] if single.unknown else np.empty(0)
     scale = float(np.exp(theta[-1])) if single.free_scale else single.pinned["scale"]
-    guesses = [(known + design @ theta[: design.shape[1]], scale)]
+    guesses = [(theta[: design.shape[1]], scale)]
     failures = sample.rows(sample.failed)
+    if lifetimes.schedules:
+        guesses += [(share * guesses[0][0], share * scale) for share in _OTHER_EFFECTS]
     if np.linalg.matrix_rank(design[failures.cell]) == design.shape[1] > 1:
         line = np.linalg.lstsq(design[failures.cell], failures.typical - known[failures.cell])[0]
-        guesses.append((known + design @ line, scale))
-    return MixedLikelihood(regression.distribution, *regression.cell_terms(stress, basis)).search(
+        guesses.append((line.astype(np.float64), scale))
+    return likelihood_of(regression, exact_cells(regression.definition, lifetimes), basis).search(
         sample, guesses
     )
 
 
+def likelihood_of(regression: Regression, cells: Cells, basis: Floats) -> MixedLikelihood:
+    """For a mixed population, or for `cells` on schedules."""
+    if cells.schedules:
+        return ScheduledLikelihood.of(regression, cells, basis)
+    return MixedLikelihood(regression.distribution, *regression.cell_terms(cells.stress, basis))
+
+
 def check_estimable(regression: Regression, lifetimes: Lifetimes) -> None:
     pinned = set(map(Predictor.term_of, regression.pinned))
-    regression.predictor.check_estimable(lifetimes.cells.stress, pinned, "intercept" in regression.pinned)
+    regression.predictor.check_estimable(lifetimes.tested_stress, pinned, "intercept" in regression.pinned)
 
 
 def _of_one_population(regression: Regression, lifetimes: Lifetimes, basis: Floats) -> tuple[Floats, Floats]:
+    if lifetimes.schedules:
+        return _on_schedules(regression, lifetimes, basis)
     known, design = regression.location_terms(lifetimes.cells.stress, basis)
     cell, sample = lifetimes.cells.index, Samples.of(lifetimes)
     guess, scale = _first_guess(regression, design[cell], sample.typical - known[cell])
@@ -64,6 +78,26 @@ def _of_one_population(regression: Regression, lifetimes: Lifetimes, basis: Floa
     size, units = len(regression.unknown), np.append(np.full(len(guess), scale), 1.0)
     theta = np.append(guess, np.log(scale)) + units * found.point[0]
     return theta[:size], (units[:, None] * found.covariance_factor[0])[:size, :size]
+
+
+def _on_schedules(regression: Regression, lifetimes: Lifetimes, basis: Floats) -> tuple[Floats, Floats]:
+    """Here a maximum at infinity shows only in where the search ends."""
+    likelihood = ScheduledLikelihood.of(regression, exact_cells(regression.definition, lifetimes), basis)
+    best = likelihood.search_one(Samples.of(lifetimes))
+    theta, errors = best.point[0], np.linalg.norm(best.covariance_factor[0], axis=1)
+    if best.converged[0] and errors.max() < _LARGEST_ERROR:
+        return theta, best.covariance_factor[0]
+    if regression.free_scale and theta[-1] < _NO_LOG_SCALE:
+        raise _no_scale(Spread.ZERO, lifetimes)
+    if not (names := [name for name in regression.unknown if Predictor.term_of(name)]):
+        raise _no_scale(Spread.NOT_CONVERGED, lifetimes)
+    pins = " or ".join(f"`{name}`" for name in (*names, *["scale"] * regression.free_scale))
+    detail = (
+        "The failures do not show how much stress matters, so the likelihood has no maximum: they fall in too few "
+        "steps, or an ever larger effect with an ever wider spread fits best. Add specimens at a second level or on "
+        f"another schedule, or pin {pins} with `fixed`."
+    )
+    raise Refusal("too_few_failing_cells", detail)
 
 
 def _first_guess(regression: Regression, design: Floats, typical: Floats) -> tuple[Floats, float]:

@@ -24,7 +24,7 @@ from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.numerics.arrays import Flags, Floats, Integers, evenly
 
 LOCATION, LOG_SCALE, LOGIT, SECOND_LOCATION, SECOND_LOG_SCALE = range(5)
-"""A cell's own parameters. A limited population has the first three."""
+"""A cell's own parameters. One population has the first two, and a limited one three."""
 
 _LARGEST_LOG_RATIO, _PENALTY = np.log(100.0), 100.0
 _FEWEST_FAILURES, _FEWEST_IF_NARROW, _NARROW = 2.5, 9.5, np.log(10.0)
@@ -51,15 +51,19 @@ class MixedLikelihood:
     def climb(self, samples: Samples, start: Floats) -> Maxima:
         return newton_maxima(self._expand, samples, start, longest_step=_LONGEST_STEP)
 
+    def equivalent(self, samples: Samples, thetas: Floats) -> Samples:
+        """With the times as they would be at constant stress."""
+        return samples
+
+    def of_cells(self, cells: Integers) -> "MixedLikelihood":
+        return replace(self, known=self.known[cells], jacobian=self.jacobian[cells])
+
     def search(self, sample: Samples, guesses: list[tuple[Floats, float]]) -> list[Maxima]:
-        """The distinct, sound maxima, the highest first. `guesses` are one population's locations and scale."""
+        """The distinct, sound maxima, the highest first. `guesses` are one population's coordinates and scale."""
         few = _thinned(sample)
         cells, index = np.unique(few.cell, return_inverse=True)
-        few, small = (
-            replace(few, cell=index),
-            MixedLikelihood(self.distribution, self.known[cells], self.jacobian[cells]),
-        )
-        starts = np.vstack([small._starts(few, location[cells], scale) for location, scale in guesses])
+        few, small = replace(few, cell=index), self.of_cells(cells)
+        starts = np.vstack([small._starts(few, coordinates, scale) for coordinates, scale in guesses])
         found = small.climb(few.repeated(len(starts)), starts)
         maxima: list[Maxima] = []
         heights: list[float] = []
@@ -79,9 +83,8 @@ class MixedLikelihood:
 
     def _expand(self, samples: Samples, _: Integers, thetas: Floats) -> Expansion:
         own = self.own(thetas)
-        parts = [(rows, self._terms(rows, own)[0]) for rows in (samples.seen, samples.censored)]
-        value, slope, curvature = summed(parts, self.jacobian)
-        if self.is_limited:
+        value, slope, curvature = self._totals(samples, thetas, own)
+        if own.shape[2] <= SECOND_LOCATION:
             return value, slope, curvature
         log_ratio = own[:, 0, SECOND_LOG_SCALE] - own[:, 0, LOG_SCALE]
         excess = log_ratio - np.clip(log_ratio, -_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
@@ -89,17 +92,35 @@ class MixedLikelihood:
         curvature -= _PENALTY * (excess != 0)[:, None, None] * np.outer(along, along)
         return value - _PENALTY * excess**2 / 2, slope - _PENALTY * excess[:, None] * along, curvature
 
-    def _terms(self, rows: Samples, own: Floats) -> tuple[Expansion, Floats]:
-        """For rows that are all seen, or all censored; and the chance that each is of the second part."""
+    def _totals(self, samples: Samples, thetas: Floats, own: Floats) -> Expansion:
+        return summed(
+            [(rows, self._terms(rows, own)[0]) for rows in (samples.seen, samples.censored)], self.jacobian
+        )
+
+    def _terms(
+        self, rows: Samples, own: Floats, along: Floats | None = None, curved: int = 0
+    ) -> tuple[Expansion, Floats]:
+        """For rows that are all seen, or all censored; and the chance that each is of the second part.
+
+        The ends move `along` any further parameters, of which the first `curved` get a curvature.
+        """
         own = own[rows.sample, rows.cell].T
+        if len(own) == LOGIT:
+            return self._part(rows, own[LOCATION], own[LOG_SCALE], along, curved), np.zeros(len(rows.count))
         share, size = special.expit(own[LOGIT]), len(own)
+        further = size + np.arange(0 if along is None else len(along))
         values = special.log_expit(np.stack((-own[LOGIT], own[LOGIT])))
-        slopes = np.zeros((2, size, len(share)))
+        slopes = np.zeros((2, size + len(further), len(share)))
         slopes[:, LOGIT] = -share, 1 - share
-        places = [slice(LOCATION, LOGIT), slice(SECOND_LOCATION, None)][: 1 if self.is_limited else 2]
+        places = [
+            np.append([first, first + 1], further)
+            for first in (LOCATION, SECOND_LOCATION)[: 1 if self.is_limited else 2]
+        ]
         curvatures = []
         for part, place in enumerate(places):
-            value, slopes[part, place], curvature = self._part(rows, *own[place])
+            value, slopes[part, place], curvature = self._part(
+                rows, own[place[0]], own[place[1]], along, curved
+            )
             values[part] += value
             curvatures.append(curvature)
         if self.is_limited:
@@ -108,27 +129,37 @@ class MixedLikelihood:
         weights = np.exp(values - value)
         # A part that cannot have given a row may have no finite derivatives there.
         slopes = np.where(weights[:, None] > 0, slopes, 0.0)
-        apart = (slopes[0] - slopes[1]) * np.sqrt(weights[0] * weights[1])
+        apart = (slopes[0] - slopes[1])[: size + curved] * np.sqrt(weights[0] * weights[1])
         total = apart[:, None] * apart
         total[LOGIT, LOGIT] -= share * (1 - share)
         for weight, place, curvature in zip(weights, places, curvatures, strict=False):
-            total[place, place] += np.where(weight > 0, weight * curvature, 0.0)
+            total[np.ix_(place[: 2 + curved], place[: 2 + curved])] += np.where(
+                weight > 0, weight * curvature, 0.0
+            )
         return (value, (weights[:, None] * slopes).sum(axis=0), total), weights[1]
 
-    def _part(self, rows: Samples, location: Floats, log_scale: Floats) -> Expansion:
-        """ln Pₖ, with its derivatives by μₖ and ln σₖ."""
-        seen, precision = bool((rows.lower == rows.upper).all()), np.exp(-log_scale)
+    def _part(
+        self, rows: Samples, location: Floats, log_scale: Floats, along: Floats | None, curved: int
+    ) -> Expansion:
+        """ln Pₖ, with its derivatives by μₖ, ln σₖ and the further parameters."""
+        seen = bool((rows.lower == rows.upper).all()) if along is None else along.ndim == 2
+        precision = np.exp(-log_scale)
         z = ((rows.lower if seen else np.stack((rows.lower, rows.upper))) - location) * precision
-        by = -np.stack((np.broadcast_to(precision, z.shape), np.where(np.isfinite(z), z, 0.0)))
-        value, slope, curvature = (seen_terms if seen else censored_terms)(self.distribution, z, by)
+        further = () if along is None else along * precision
+        by = np.stack((np.broadcast_to(-precision, z.shape), np.where(np.isfinite(z), -z, 0.0), *further))
+        value, slope, curvature = (seen_terms if seen else censored_terms)(
+            self.distribution, z, by, 2 + curved
+        )
         # z is not linear in ln σ.
-        curvature[0, 1] = curvature[1, 0] = curvature[0, 1] - slope[0]
-        curvature[1, 1] -= slope[1]
+        curvature[1] -= slope[: 2 + curved]
+        curvature[:, 1] = curvature[1]
         slope[1] -= seen
         return np.where(np.isnan(value), -np.inf, value) - seen * log_scale, slope, curvature
 
-    def _starts(self, sample: Samples, location: Floats, scale: float) -> Floats:
-        residuals = sample.typical - location[sample.cell]
+    def _starts(self, sample: Samples, coordinates: Floats, scale: float) -> Floats:
+        theta = np.pad(coordinates, (0, self.jacobian.shape[2] - len(coordinates)))
+        sample = self.equivalent(sample, theta[None, :])
+        residuals = sample.typical - self.own(theta[None, :])[0, sample.cell, LOCATION]
         order = np.flatnonzero(sample.failed)[np.argsort(residuals[sample.failed], kind="stable")]
         failed, counts, total = residuals[order], sample.count[order], sample.count.sum()
 
@@ -140,7 +171,7 @@ class MixedLikelihood:
         (centre, width), beyond = moments(slice(None)), np.log(max(total - counts.sum(), 0.5) / counts.sum())
         if self.is_limited:
             shifts = [(centre + step * np.exp(width), width + step / 4, beyond - step) for step in (0, 1, 2)]
-            return self._thetas(location, [*shifts, (0.0, np.log(scale), -3.0)])
+            return self._thetas(theta, [*shifts, (0.0, np.log(scale), -3.0)])
         cuts = np.searchsorted(np.cumsum(counts), _SPLITS * counts.sum()) + 1
         starts = [
             (0.0, np.log(scale) - 0.7, share, -scale / 2, np.log(scale) + 0.5) for share in (-2.0, -0.5)
@@ -154,15 +185,17 @@ class MixedLikelihood:
             # Survivors put the strong part later than its failures show.
             later = strong[0] + max(beyond + 1, 0.0) * np.exp(strong[1]) / 2
             starts += [(later, strong[1], logit, *weak), (later, strong[1], logit + 0.5, weak[0], width)]
-        return self._thetas(location, starts)
+        return self._thetas(theta, starts)
 
-    def _thetas(self, location: Floats, starts: Sequence[tuple[float, ...]]) -> Floats:
-        """The nearest that the model comes to rows of own parameters, whose locations count from `location`."""
+    def _thetas(self, theta: Floats, starts: Sequence[tuple[float, ...]]) -> Floats:
+        """The nearest that the model comes to rows of own parameters, whose locations count from those at `theta`."""
         is_location = np.isin(np.arange(self.known.shape[1]), (LOCATION, SECOND_LOCATION))
-        return self._nearest(np.array(starts)[:, None, :] + location[:, None] * is_location)
+        location = self.own(theta[None, :])[0, :, LOCATION]
+        return self._nearest(np.array(starts)[:, None, :] + location[:, None] * is_location, theta)
 
-    def _nearest(self, own: Floats) -> Floats:
-        return np.asarray((own - self.known).reshape(len(own), -1) @ self._inverse.T)
+    def _nearest(self, own: Floats, theta: Floats) -> Floats:
+        """What the cells' own parameters leave open stays as in `theta`."""
+        return np.asarray(theta + (own - self.own(theta[None, :])).reshape(len(own), -1) @ self._inverse.T)
 
     @cached_property
     def _inverse(self) -> Floats:
@@ -185,7 +218,7 @@ class MixedLikelihood:
             1,
             1,
         ]
-        nearest = self._nearest(swapped)
+        nearest = self._nearest(swapped, theta)
         return nearest[0] if np.allclose(self.own(nearest), swapped) else None
 
     def _is_sound(self, sample: Samples, maximum: Maxima) -> bool:
@@ -196,7 +229,7 @@ class MixedLikelihood:
             return False
         if self.is_limited:
             return True
-        failures = np.zeros(2)
+        failures, sample = np.zeros(2), self.equivalent(sample, maximum.point)
         for rows in (sample.seen, sample.censored):
             with np.errstate(all="ignore"):
                 second = self._terms(rows, own)[1]

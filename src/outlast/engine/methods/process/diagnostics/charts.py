@@ -1,6 +1,7 @@
 """The charts of a process."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def readings_chart(fitted: Fitted, data: Dataset, failure: Failure) -> Chart:
     if failure.relative:
         level = failure.threshold * fitted.frame.intercept
         failure = failure.model_copy(update={"threshold": level, "relative": False})
-    return diagnostics.readings_chart(data, failure, fitted.mean_path)
+    return diagnostics.readings_chart(data, failure, partial(fitted.mean_path, data.readings.cells))
 
 
 def residuals_chart(fitted: Fitted, data: Dataset, likelihood: Likelihood) -> Chart:
@@ -65,7 +66,7 @@ def variance_chart(fitted: Fitted, data: Dataset, likelihood: Likelihood) -> Cha
             grid = np.linspace(times[0], times[-1], 40)
             smooth = lowess(times, ratios, np.maximum(count[groups] - 1, 1), grid)
             series.append(Series("line", grid, np.maximum(smooth, 0.0), label="LOWESS smooth", group=2))
-        title, y = cell_label(data.definition, cells.stress[cell]), Axis("Variance over mean change")
+        title, y = cell_label(data.definition, cells, cell), Axis("Variance over mean change")
         panels.append(Panel(time_axis(data.definition), y, series, title=title))
     caption = (
         "How much the specimens' increments scatter between two readings, for each unit of mean change. The "

@@ -6,20 +6,25 @@ import scipy  # It loads `stats`, which is slow to import, on first use.
 from outlast.engine.experiment.data import CENSORED, Dataset, Readings
 from outlast.engine.experiment.definition import Definition, Failure
 from outlast.engine.inference.life import MEAN_TAIL
+from outlast.engine.inference.schedules.missions import MissionLife
 from outlast.engine.lifetimes.crossings import observed_crossings
 from outlast.engine.methods.process.details import Approximation, ObservedLife
 from outlast.engine.methods.process.fitted import Fitted
 from outlast.engine.methods.process.model.parameters import EXPONENT, KAPPA, LOG_DISPERSION
 from outlast.engine.methods.process.model.steps import Steps
 from outlast.engine.numerics.arrays import Flags, Floats, finite
+from outlast.engine.schemas.results import CellPlace
 from outlast.engine.stress.acceleration import CellFactor, cell_factors
+from outlast.engine.stress.cells import cell_exposures
 from outlast.engine.stress.exposure import Exposure
 
 
 def acceleration_factors(fitted: Fitted, data: Dataset) -> list[CellFactor]:
     definition, cells = data.definition, data.readings.cells
     log_speeds = fitted.log_speeds(fitted.full[None, :], np.vstack((definition.use_levels, cells.stress)))[0]
-    return cell_factors(definition, cells.stress, np.bincount(cells.index), -log_speeds)
+    for cell in (cell for cell, schedule in enumerate(cells.schedules) if schedule):
+        log_speeds[1 + cell] = fitted.log_speed(cell_exposures(definition, data.readings, [cell])[0])
+    return cell_factors(definition, cells, np.bincount(cells.index), -log_speeds)
 
 
 def approximations(
@@ -62,10 +67,19 @@ def observed_life(fitted: Fitted, data: Dataset, steps: Steps, failure: Failure)
     log_lives = np.array([life.log_mean(MEAN_TAIL)[0], life.log_quantile(0.5)])
     with np.errstate(over="ignore"):
         modelled = np.exp(log_lives + (log_speeds[0] - log_speeds)[:, None])
+    for cell, schedule in enumerate(cells.schedules):
+        if schedule and crossed[cells.index == cell].any():
+            own = MissionLife(
+                data.definition,
+                schedule,
+                lambda stress: fitted.log_speeds(fitted.full[None, :], stress)[0],
+                lambda exposure: fitted.life(fitted.theta[None, :], exposure, failure),
+            )
+            modelled[cell] = np.exp([own.log_mean(MEAN_TAIL)[0], own.log_quantile(0.5)])
     members = np.split(np.argsort(cells.index, kind="stable"), np.cumsum(np.bincount(cells.index))[:-1])
     return [
         ObservedLife(
-            condition=data.definition.condition(levels),
+            **dict(CellPlace.of(data.definition, cells, cell)),
             specimens=len(rows),
             crossed=int(crossed[rows].sum()),
             observed_mean=float(times[rows].mean()) if crossed[rows].all() else None,
@@ -73,14 +87,18 @@ def observed_life(fitted: Fitted, data: Dataset, steps: Steps, failure: Failure)
             model_mean=finite(mean),
             model_median=finite(median),
         )
-        for levels, rows, (mean, median) in zip(cells.stress, members, modelled, strict=True)
+        for cell, (rows, (mean, median)) in enumerate(zip(members, modelled, strict=True))
         if crossed[rows].any()
     ]
 
 
 def observed_medians(fitted: Fitted, data: Dataset, steps: Steps, failure: Failure) -> tuple[Floats, Floats]:
     """Stress rows and lives to draw. Single crossings would mislead where only the early ones were seen."""
-    seen = [cell for cell in observed_life(fitted, data, steps, failure) if cell.observed_median is not None]
+    seen = [
+        cell
+        for cell in observed_life(fitted, data, steps, failure)
+        if cell.observed_median is not None and not cell.schedule
+    ]
     stress = [data.definition.levels(cell.condition, "conditions") for cell in seen]
     shape = (len(seen), len(data.definition.stresses))
     return np.reshape(stress, shape), np.array([cell.observed_median for cell in seen])

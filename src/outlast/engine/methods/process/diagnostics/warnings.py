@@ -5,11 +5,13 @@ import scipy  # It loads `stats`, which is slow to import, on first use.
 
 from outlast.engine.experiment.data import Readings
 from outlast.engine.experiment.definition import Failure
+from outlast.engine.inference.schedules.warnings import separation_warnings
 from outlast.engine.inference.stress_relation import (
     FreeCells,
     cell_groups,
     coefficient_warnings,
     untestable_warnings,
+    within_schedules,
 )
 from outlast.engine.inference.warnings import SIGNIFICANCE
 from outlast.engine.methods.process.details import VarianceCheck
@@ -31,6 +33,7 @@ from outlast.engine.methods.process.model.steps import Steps
 from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.schemas.results import Check
 from outlast.engine.schemas.warnings import ResultWarning
+from outlast.engine.stress.cells import conditions_tested, stepped_terms
 from outlast.engine.wording import number
 
 _MOST_FREE_CELLS = 60
@@ -59,7 +62,7 @@ def variance_misfit(check: VarianceCheck | None, fitted: Fitted) -> list[ResultW
 
 
 def stress_relation_test(fitted: Fitted, readings: Readings, likelihood: Likelihood) -> Check:
-    free, groups = _free_cells(fitted, likelihood), np.arange(len(readings.cells))
+    free, groups = _free_cells(fitted, readings), np.arange(len(readings.cells))
     if free.cells > _MOST_FREE_CELLS:
         groups = cell_groups(readings.cells.stress, _MOST_FREE_CELLS)
         aged = len(np.unique(groups[readings.aged_cells]))
@@ -67,22 +70,34 @@ def stress_relation_test(fitted: Fitted, readings: Readings, likelihood: Likelih
     return (
         free.test(lambda: _gain_from_free_cells(fitted, readings, likelihood, groups))
         if free.cells > 1
-        else None
+        else within_schedules(fitted.predictor, readings)
     )
 
 
-def stress_warnings(fitted: Fitted, likelihood: Likelihood) -> list[ResultWarning]:
+def stress_warnings(fitted: Fitted, readings: Readings) -> list[ResultWarning]:
     layout, terms = fitted.layout, fitted.predictor.terms
     estimated = layout.free[layout.free >= COEFFICIENTS]
     on_life = {terms[index - COEFFICIENTS]: fitted.full[index] / fitted.full[EXPONENT] for index in estimated}
-    free = _free_cells(fitted, likelihood)
-    untestable = untestable_warnings(free.cells) if estimated.size and not free.freedom else []
+    conditions = conditions_tested(fitted.predictor, readings)
+    is_untestable = estimated.size and conditions == (layout.free >= LOG_RATE).sum()
+    untestable = untestable_warnings(conditions) if is_untestable else []
     return untestable + coefficient_warnings(fitted.predictor, on_life)
 
 
-def _free_cells(fitted: Fitted, likelihood: Likelihood) -> FreeCells:
-    aged = len(np.unique(likelihood.timeline.knot_cell[1:]))
-    return FreeCells(aged, aged - int((fitted.layout.free >= LOG_RATE).sum()))
+def warnings_of_separation(fitted: Fitted, readings: Readings, factor: Floats) -> list[ResultWarning]:
+    layout, terms = fitted.layout, fitted.predictor.terms
+    rows = layout.axes.T @ factor[: len(layout)]
+    coefficients = {
+        terms[index - COEFFICIENTS]: rows[index] for index in layout.free if index >= COEFFICIENTS
+    }
+    shape = {"exponent": rows[EXPONENT]} if EXPONENT in layout.free else None
+    return separation_warnings(fitted.predictor, readings, coefficients, shape)
+
+
+def _free_cells(fitted: Fitted, readings: Readings) -> FreeCells:
+    aged, free = len(readings.aged_cells), fitted.layout.free
+    within = np.isin(free - COEFFICIENTS, np.flatnonzero(stepped_terms(fitted.predictor, readings)))
+    return FreeCells(aged, aged - int(((free >= LOG_RATE) & ~within).sum()))
 
 
 def _gain_from_free_cells(
@@ -96,7 +111,8 @@ def _gain_from_free_cells(
     origin = np.pad(layout.full(np.where(kept, 0.0, theta)[None, :])[0], (0, size))
     wider = ParameterLayout(origin, axes, np.append(layout.free[kept], len(layout.origin) + np.arange(size)))
     columns = np.hstack((fitted.predictor.columns(stress), np.eye(size)[groups]))
-    curves = Curves(fitted.process, wider, likelihood.timeline, columns, fitted.predictor.offset(stress))
+    offset, schedules = fitted.predictor.offset(stress), likelihood.curves.schedules
+    curves = Curves(fitted.process, wider, likelihood.timeline, columns, offset, schedules)
     free = Likelihood.of(curves, likelihood.steps)
     start = np.pad(theta[kept], (0, size))[None, :]
     # Even a search that ends on no optimum has found a likelihood that the relation falls short of.

@@ -1,10 +1,13 @@
 """Maximum likelihood from automatic starts."""
 
+from itertools import product
+
 import numpy as np
 
 from outlast.engine.methods.process.estimation.likelihood import Likelihood
 from outlast.engine.methods.process.estimation.scoring import maximise
 from outlast.engine.methods.process.model.parameters import (
+    COEFFICIENTS,
     EXPONENT,
     KAPPA,
     LOG_DISPERSION,
@@ -16,18 +19,24 @@ from outlast.engine.refusal import Refusal
 
 _EXPONENTS = (1.0, 0.4, 2.5)
 _ERROR_SHARES = (0.1, 0.9)
+_EFFECTS_OF_STEPS = (0.0, 1.0, 2.5)
 _TOLERANCE = 1e-10
 
 
-def estimate(likelihood: Likelihood) -> tuple[Floats, Floats]:
-    """Theta and its covariance factor, from the best of several starts."""
+def estimate(likelihood: Likelihood, is_stepped: bool = False) -> tuple[Floats, Floats]:
+    """Theta and its covariance factor, from the best of several starts; more of them if the stress `is_stepped`."""
     layout = likelihood.layout
     if not len(layout):
         return np.empty(0), np.empty((0, 0))
     exponents = _EXPONENTS[: None if EXPONENT in layout.free else 1]
     shares = _ERROR_SHARES if LOG_ERROR in layout.free else (0.0,)
     with np.errstate(all="ignore"):
-        starts = np.array([_start(likelihood, exponent, share) for exponent in exponents for share in shares])
+        starts = np.array(
+            [
+                _start(likelihood, *each)
+                for each in product(exponents, shares, _EFFECTS_OF_STEPS[: None if is_stepped else 1])
+            ]
+        )
     observed = likelihood.observed()
     found = [
         maximise(likelihood, starts[rows], np.tile(observed, (len(starts[rows]), 1)), _TOLERANCE)
@@ -63,18 +72,21 @@ def _check_optimum(likelihood: Likelihood, theta: Floats, is_regular: bool) -> N
         raise Refusal("not_converged", detail, "model")
 
 
-def _start(likelihood: Likelihood, exponent: float, error_share: float) -> Floats:
-    """At this exponent: rates from each cell's last readings, then noise from the residuals."""
+def _start(likelihood: Likelihood, exponent: float, error_share: float, effect: float) -> Floats:
+    """From this exponent and `effect` of stress: rates from each cell's last readings, then noise from the rest."""
     layout, curves, timeline = likelihood.layout, likelihood.curves, likelihood.timeline
     theta = np.select([layout.free == EXPONENT, layout.free == KAPPA], [exponent, 1.0], 0.0)
+    theta[layout.free >= COEFFICIENTS] = effect * exponent
     knots, wear = timeline.end[timeline.group[timeline.lasts]], likelihood.steps.wear[timeline.lasts]
     _, cell, sizes = np.unique(timeline.knot_cell[knots], return_inverse=True, return_counts=True)
     reached = np.bincount(cell, wear) / sizes
     reached = np.minimum(np.maximum(reached, 1e-3 * np.abs(reached).max()), 0.99 * curves.process.most_wear)
-    gap = curves.process.log_progress(np.log(reached))[cell] - (curves.origin + theta @ curves.axes)[knots]
+    gap = (
+        curves.process.log_progress(np.log(reached))[cell] - curves.log_progress(theta[None, :])[0][0, knots]
+    )
     rates, weights = layout.free >= LOG_RATE, np.sqrt(reached[cell])
     terms = curves.axes[rates][:, knots] * weights
-    theta[rates] = np.linalg.lstsq(terms.T, np.nan_to_num(gap * weights))[0]
+    theta[rates] += np.linalg.lstsq(terms.T, np.nan_to_num(gap * weights))[0]
     mean, variance = likelihood.step_moments(theta)
     scatter = ((likelihood.steps.increments - mean) ** 2).sum()
     theta[layout.free == LOG_DISPERSION] = np.log((1 - error_share) * scatter / variance.sum()) / 2

@@ -9,10 +9,17 @@ from outlast.engine.inference.remaining_life import SpecimenHistory
 from outlast.engine.methods.process.fitted import Fitted
 from outlast.engine.methods.process.life.passage import passage
 from outlast.engine.methods.process.model.increments import MonotoneLaw
-from outlast.engine.methods.process.model.parameters import EXPONENT, KAPPA, LOG_DISPERSION, LOG_ERROR
+from outlast.engine.methods.process.model.parameters import (
+    COEFFICIENTS,
+    EXPONENT,
+    KAPPA,
+    LOG_DISPERSION,
+    LOG_ERROR,
+)
 from outlast.engine.methods.process.model.steps import Steps
 from outlast.engine.numerics.arrays import Flags, Floats
-from outlast.engine.stress.exposure import time_to_exposure
+from outlast.engine.stress.cells import relative_terms
+from outlast.engine.stress.exposure import exposure_by_each, placed, step_table, time_to_exposure
 
 _BISECTIONS = 24
 # Far past any threshold, and short of overflow.
@@ -33,10 +40,15 @@ def draw_failure_times(
 ) -> Floats:
     process, full, readings = fitted.process, fitted.layout.full(thetas), history.readings
     scale, kappa, exponent = np.exp(2 * full[:, LOG_DISPERSION]), full[:, KAPPA], full[:, EXPONENT]
-    log_speeds = fitted.log_speeds(full, np.array([readings.stress[0], history.future]))
+    schedule, draws = history.schedule, np.arange(len(thetas))
+    table = step_table(
+        [schedule.starts], [relative_terms(fitted.predictor, schedule.stress, readings.stress[0])]
+    )
+    weights = np.column_stack((np.ones(len(full)), full[:, COEFFICIENTS:])) / exponent[:, None]
+    log_speed = fitted.log_speeds(full, readings.stress)[:, 0]
     times, read = _moments(readings.time[steps.timeline.rows], steps.wear, bool((kappa == 1).all()))
-    with np.errstate(divide="ignore"):
-        log_ages = np.log(times)[:, None] + log_speeds[:, 0]
+    places = placed(table, np.zeros(len(times), np.int64), times)
+    log_ages = exposure_by_each(table, weights, *places)[0].T + log_speed
     means = process.wear(np.exp(np.minimum(exponent * log_ages, _MOST_LOG_PROGRESS)))
     variances = scale * means**kappa
     noise = np.exp(2 * full[:, LOG_ERROR])
@@ -55,7 +67,7 @@ def draw_failure_times(
     )
     with np.errstate(all="ignore"):
         log_exposure = process.log_progress(np.log(reached)) / exponent
-    ages = time_to_exposure(log_exposure, log_speeds, times[[0, -1]])
+    ages = time_to_exposure(table, weights, draws, np.zeros_like(draws), log_exposure - log_speed)
     return np.asarray(np.where(alive, np.maximum(ages, times[-1]), np.minimum(ages, times[-1])))
 
 

@@ -47,7 +47,7 @@ class ParameterLayout:
     def of(
         model: ProcessModel, predictor: Predictor, columns: Floats, offset: Floats, steps: Steps
     ) -> "ParameterLayout":
-        """`columns` and `offset` are the predictor's, for each cell."""
+        """`columns` and `offset` are the predictor's, for each condition that was tested."""
         names, pinned = parameter_names(model, predictor), pinned_values(model)
         free = np.array([index for index, name in enumerate(names) if name not in pinned], dtype=np.int64)
         # The last row is the origin.

@@ -1,17 +1,23 @@
-"""From the conditions and profiles of a request to exposures."""
+"""From the conditions, profiles and schedules of a request to exposures."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from outlast.engine.experiment.data import Dataset
 from outlast.engine.experiment.definition import Definition
+from outlast.engine.experiment.schedules import Schedule, schedule_named
 from outlast.engine.refusal import Refusal
-from outlast.engine.schemas.requests import ProfileStep, Question
+from outlast.engine.schemas.requests import Mission, ProfileStep, Question
+from outlast.engine.stress.condensing import profile_until
 from outlast.engine.stress.exposure import Exposure
 
 _SHARE_TOLERANCE = 0.005
 
 
-def exposures_of(definition: Definition, question: Question) -> list[Exposure]:
-    """One for each condition, then one for each profile."""
+def exposures_of(data: Dataset, question: Question) -> list[Exposure]:
+    """One for each condition, then for each profile, then for each schedule."""
+    definition = data.definition
     exposures = [
         Exposure.constant(definition.levels(condition, f"conditions.{position}"))
         for position, condition in enumerate(question.conditions or [])
@@ -20,9 +26,24 @@ def exposures_of(definition: Definition, question: Question) -> list[Exposure]:
         _profile_exposure(definition, steps, f"profiles.{position}")
         for position, steps in enumerate(question.profiles)
     ]
+    exposures += [
+        schedule_exposure(definition, schedule_of(data, each, f"schedules.{position}"))
+        for position, each in enumerate(question.schedules)
+    ]
     if not exposures:
-        raise Refusal("missing_stress", "Give at least one condition or profile.", "conditions")
+        raise Refusal("missing_stress", "Give at least one condition, profile or schedule.", "conditions")
     return exposures
+
+
+def schedule_of(data: Dataset, given: str | Mission, field: str) -> Schedule:
+    if isinstance(given, str):
+        return schedule_named(data.schedules, given, field)
+    return Schedule.of(data.definition, given.name, given.steps, f"{field}.steps")
+
+
+def schedule_exposure(definition: Definition, schedule: Schedule) -> Exposure:
+    """It is summed up by the shares of twice the time to its last step, so that that has half."""
+    return replace(profile_until(definition, schedule, 2 * float(schedule.starts[-1])), schedule=schedule)
 
 
 def _profile_exposure(definition: Definition, steps: list[ProfileStep], field: str) -> Exposure:

@@ -1,0 +1,1 @@
+"""What follows from any fit where stress changes with time."""
