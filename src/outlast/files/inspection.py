@@ -36,8 +36,11 @@ def inspect_table(table: FileTable, options: FileOptions, max_rows: int, given: 
             definition = definition.model_copy(
                 update={"response": Response(name=name, unit=value.converted_to or value.unit)}
             )
-    changes = np.append(True, (rows.stress[1:] != rows.stress[:-1]).any(axis=1))
-    levels = np.unique(rows.stress[changes], axis=0)[:100] if definition.stresses else rows.stress[:0]
+    constant = rows.stress[[name is None for name in rows.schedule]] if rows.schedule else rows.stress
+    changes = np.diff(constant, axis=0, prepend=np.nan).any(axis=1)
+    levels = np.unique(constant[changes], axis=0) if definition.stresses else constant[:0]
+    schedules = sorted(filter(None, set(rows.schedule)))
+    tested = np.vstack((levels, *(each.stress for each in rows.new_schedules.values())))
     return Inspection(
         kind=kind,
         definition=definition,
@@ -46,11 +49,13 @@ def inspect_table(table: FileTable, options: FileOptions, max_rows: int, given: 
         warnings=rows.warnings,
         rows=len(rows),
         specimens=int(rows.count.sum()) if isinstance(rows, LifetimeRows) else len(set(rows.specimen)),
-        conditions=[definition.condition(each) for each in levels],
+        conditions=[definition.condition(each) for each in levels[:100]],
+        schedules=schedules,
+        new_schedules=rows.new_schedules,
         steady_levels={
             name: float(column[0])
-            for name, column in zip(definition.stress_names, rows.stress.T, strict=True)
-            if (column == column[0]).all()
+            for name, column in zip(definition.stress_names, tested.T, strict=True)
+            if len(schedules) == len(rows.new_schedules) and (column == column[0]).all()
         },
         direction=_direction(rows) if isinstance(rows, ReadingRows) else None,
         preview=_preview(rows, definition),
@@ -75,15 +80,17 @@ def _direction(rows: ReadingRows) -> Literal["above", "below"] | None:
 def _preview(rows: ReadingRows | LifetimeRows, definition: Definition) -> Table:
     first = slice(PREVIEW_ROWS)
     words = READING_STATUS_NAMES if isinstance(rows, ReadingRows) else LIFETIME_STATUS_NAMES
+    schedules = rows.schedule[first] or [None] * len(rows.time[first])
+    steps = zip(schedules, rows.stress[first], strict=True)
+    conditions = [{} if schedule else definition.condition(levels) for schedule, levels in steps]
     columns: list[tuple[str, list[TableCell]]] = [
         ("row", rows.row[first].tolist()),
         ("specimen", list(rows.specimen[first])),
-        *(
-            (name, rows.stress[first, definition.stress_names.index(name)].tolist())
-            for name in definition.stresses
-        ),
-        ("time", rows.time[first].tolist()),
     ]
+    if not all(rows.schedule or [None]):
+        columns += [(name, [each.get(name) for each in conditions]) for name in definition.stresses]
+    columns += [("schedule", list(schedules))] if rows.schedule else []
+    columns.append(("time", rows.time[first].tolist()))
     if isinstance(rows, ReadingRows):
         columns.append(("value", rows.value[first].tolist()))
     else:

@@ -159,7 +159,11 @@ class Inspection:
     rows: int
     specimens: int
     conditions: list[dict[str, float]]
-    """The tested conditions; the first 100 of them."""
+    """The constant conditions that were tested; the first 100 of them."""
+    schedules: list[str]
+    """The names of the schedules that its rows follow."""
+    new_schedules: dict[str, Schedule]
+    """Those of them that were made from its changing stress."""
     steady_levels: dict[str, float]
     """The stresses that were tested at one level only, which is then the only one that life can be had at."""
     direction: Literal["above", "below"] | None

@@ -1,7 +1,7 @@
 """Proposes the kind of data, the unit of time and the stresses for a file that has no experiment yet."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import cast, get_args
 
 from outlast.engine.experiment.definition import Definition
@@ -42,12 +42,14 @@ class Given:
     stresses: Sequence[str] | None = None
     """The names in the use condition. None if that is asked for only once the file has been shown."""
     direction: str | None = None
+    scheduled: Mapping[str, str | None] = field(default_factory=dict)
+    """The stresses that the files of schedules give, with their units."""
 
 
 def propose(table: FileTable, options: FileOptions, given: Given) -> tuple[Kind, Definition, FileOptions]:
     """And the options that hold an upload to this interpretation. What had to be assumed is warned of in `table`."""
     options = _pick_quantity(table, options, given)
-    stresses = StressProposal(table, options, given.stresses)
+    stresses = StressProposal(table, options, given.stresses, given.scheduled)
     kind, columns, ways = _likeliest_kind(table, stresses, given)
     way = leading(ways, table) if ways else Interpretation(None)
     warn_of_choices(table, way, options)
@@ -70,7 +72,7 @@ def _pick_quantity(table: FileTable, options: FileOptions, given: Given) -> File
         return options
 
     def columns_of(rows: FileTable) -> Columns:
-        stresses = StressProposal(rows, options, given.stresses)
+        stresses = StressProposal(rows, options, given.stresses, given.scheduled)
         return _columns(rows, "measurements", stresses, given)
 
     if not (header := column_of_quantities(columns_of(table.copy()))):

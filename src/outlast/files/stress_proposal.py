@@ -1,7 +1,7 @@
 """Which of a file's columns and words are stresses, for a file that has no experiment yet."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -44,7 +44,7 @@ def _has_unit_of(header: Header, family: str | None) -> bool:
     return symbol is not None and symbol.endswith(_UNITS.get(family or "", ()))
 
 
-def _named_columns(table: FileTable, options: FileOptions) -> dict[Header, str]:
+def named_columns(table: FileTable, options: FileOptions) -> dict[Header, str]:
     """Each with the parameter that names it for a field, or to be ignored."""
     return {
         find_column(table, name, parameter): parameter
@@ -57,7 +57,15 @@ def _named_columns(table: FileTable, options: FileOptions) -> dict[Header, str]:
 class StressProposal:
     """First those that are certain, whatever the file holds; then, with `add_the_rest`, those left over."""
 
-    def __init__(self, table: FileTable, options: FileOptions, asked: Sequence[str] | None) -> None:
+    def __init__(
+        self,
+        table: FileTable,
+        options: FileOptions,
+        asked: Sequence[str] | None,
+        scheduled: Mapping[str, str | None],
+    ) -> None:
+        """`scheduled` are the stresses that schedules give, with their units."""
+        self.scheduled = scheduled
         self.table, self._options, self.asked, self.shape = table, options, asked, TableShape(table)
         self.pinned: dict[str, Header] = {}
         """Those whose columns an upload would not find by their names."""
@@ -67,7 +75,7 @@ class StressProposal:
         """Each stress's name, and the header that gives its unit."""
         for name, column in pairs(options, "stress_column", None).items():
             self.sources[name] = find_column(table, column, "stress_column")
-        named = _named_columns(table, options)
+        named = named_columns(table, options)
         # A column of names may give conditions too.
         unread = {
             each for each, parameter in named.items() if parameter not in ("specimen_column", "batch_column")
@@ -91,6 +99,10 @@ class StressProposal:
                 self.sources.setdefault(str(label.meaning), label)
         if labels:
             self._add_from_words(labels)
+        for name in scheduled:
+            if not stress_meant(name, list(self.sources)):
+                self._add_asked(name)
+                self.sources.setdefault(name, None)
         for name in self._unmatched():
             self._add_asked(name)
         for name in self._unmatched():
@@ -364,6 +376,9 @@ class StressProposal:
         family = parse_header(0, name).meaning or (header and header.meaning)
         if any(word.startswith("temp") for word in key_of(name).split()):
             family = "temperature"
+        # A schedule in kelvin does not say that a column of bare temperatures is.
+        if not written and not (header and family == "temperature"):
+            written = self.scheduled.get(name)
         # A swing of 100 K is no temperature of 100 K.
         if {"delta", "δt", "dt", "swing", "range", "rise"} & {
             *key_of(name).split(),

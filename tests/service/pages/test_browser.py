@@ -69,7 +69,7 @@ def press(page, name):
 def test_from_a_file_to_a_report(page):
     assert page.evaluate("document.cookie") == ""
     press(page, "New experiment")
-    page.locator("[type=file]").set_input_files(DATA / "iso10995_wide_semicolon.csv")
+    page.locator("[name=file]").set_input_files(DATA / "iso10995_wide_semicolon.csv")
     expect(page.get_by_text("one column for each time")).to_be_visible()
     page.get_by_label("Name", exact=True).fill("<script> 試料 1")
     page.get_by_label("Temperature (°C) in normal use").fill("25")
@@ -112,3 +112,20 @@ def test_progress_moves_and_a_job_can_be_cancelled(page, live):
     expect(status).not_to_have_text(status.inner_text())
     press(page, "Cancel")
     expect(page.get_by_text("The analysis was cancelled.")).to_be_visible()
+
+
+def test_a_schedules_file_is_kept_beside_the_data(page):
+    def choose(name, file, content):
+        page.locator(f"[name={name}]").set_input_files(
+            {"name": file, "mimeType": "text/csv", "buffer": content}
+        )
+
+    press(page, "New experiment")
+    expect(page.get_by_label("Schedule, if")).to_be_hidden()
+    choose("file", "stepped.csv", b"hours,status,schedule\n280,failed,up\n310,failed,up\n400,censored,up\n")
+    expect(page.get_by_text("choose its schedule's file above")).to_be_visible()
+    choose("schedules", "steps.csv", b"Start (h),Voltage (V)\n0,2\n250,3\n")
+    page.get_by_label("Voltage (V) in normal use").fill("2")
+    press(page, "Create the experiment")
+    press(page, "Run an analysis")
+    page.get_by_label("up", exact=True).check()

@@ -117,7 +117,7 @@ def test_an_ambiguity_comes_with_the_field_that_settles_it(client, content, opti
 @pytest.mark.parametrize(
     ("rows", "changes", "words"),
     [
-        (b"A,0,1,85,85\nA,5,2,70,85\n", {}, "stay at one nominal level"),
+        (b"A,0,1,85,85\nA,5,2,70,85\n", {}, "just after the earlier reading"),
         (b"A,0,1,85,85\nA,5,2,85,85\n", {"use_condition.temperature": "-300"}, "absolute zero"),
         (b"A,0,1,85,85\nA,5,2,85,85\n", {"failure.threshold": "1,5"}, "not one plain number"),
         (b"A,0,1,85,85\nA,5,2,85,85\n", {"failure.threshold": "nan"}, "finite"),

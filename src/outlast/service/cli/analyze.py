@@ -37,6 +37,20 @@ Example:
 @click.option(
     "--use", multiple=True, metavar="STRESS=LEVEL", help="A stress's level in normal use. Repeat for each."
 )
+@click.option(
+    "--schedule",
+    "schedules",
+    multiple=True,
+    metavar="[NAME=]FILE",
+    help="The test's stress over time: a table of steps, or a logger's file. May be repeated.",
+)
+@click.option(
+    "--mission",
+    "missions",
+    multiple=True,
+    metavar="[NAME=]FILE",
+    help="Give life under this schedule too. May be repeated.",
+)
 @click.option("--method", help="The method.  [default: hierarchical; for lifetimes, life_test]")
 @click.option("--model", metavar="JSON", help="The request's `model`: JSON, or a file that holds it.")
 @click.option("--request", metavar="JSON", help="A whole request, or its file. Other options override it.")
@@ -68,6 +82,12 @@ Example:
     metavar="NAME=VALUE",
     help="A file option, such as decimal=comma. May be repeated.",
 )
+@click.option(
+    "--schedule-read",
+    multiple=True,
+    metavar="[SCHEDULE:]NAME=VALUE",
+    help="An option for the files of schedules and missions, such as max_gap=6. May be repeated.",
+)
 @click.option("--server", metavar="URL", help="Analyse on this service, which keeps the data and the record.")
 @click.option("--key", envvar="OUTLAST_KEY", show_envvar=True, help="The key for --server.")
 @click.option("--json", "as_json", is_flag=True, help="Print the whole record as JSON.")
@@ -79,7 +99,9 @@ def analyze(
     from outlast.service.cli.client import carry_out
     from outlast.service.cli.flags import task_of
 
-    if report and report.exists() and file.exists() and report.samefile(file):
+    entries = [*flags["schedules"], *flags["missions"]]
+    inputs = [file, *entries, *(each.partition("=")[2] for each in entries)]
+    if report and report.exists() and any(os.path.exists(each) and report.samefile(each) for each in inputs):
         raise click.UsageError("--report would overwrite FILE.")
     with click.open_file(str(file), "rb") as stream:
         content = stream.read()

@@ -10,11 +10,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import click
 import httpx
 
-from outlast.service.cli.display import print_reading, print_record
+from outlast.files.schedule_proposal import ScheduleSource
+from outlast.service.cli.display import print_reading, print_record, print_schedule
 from outlast.service.cli.messages import Json, Refused, plain, with_file_flags
 from outlast.service.cli.terminal import ProgressBar
 from outlast.service.cli.throwaway import throwaway_service
@@ -32,6 +34,7 @@ class Task:
     file_options: Json = field(default_factory=dict)
     warnings: list[Json] = field(default_factory=list)
     """Of what was assumed in making the experiment from the file."""
+    schedules: list[ScheduleSource] = field(default_factory=list)
 
 
 class Client:
@@ -106,12 +109,14 @@ def carry_out(
             url = server or stack.enter_context(throwaway_service(progress.tell))
             client = Client(url, key if server else None)
             stack.enter_context(client.http)
-            experiment, upload, job = _submit(client, task, progress)
+            experiment, schedules, upload, job = _submit(client, task, progress)
             try:
                 record = client.json("GET", f"/v1/analyses/{_wait(client, job, progress)}")
             except Refused as refused:
                 raise _after_reading(refused, task, upload) from None
         print_reading(experiment, upload | {"warnings": _file_warnings(task, upload)}, to_stderr=as_json)
+        for schedule in schedules:
+            print_schedule(experiment, schedule, to_stderr=as_json)
         print_record(experiment, record, as_json)
         if server:
             click.echo(plain(f"Record: {server.rstrip('/')}/v1/analyses/{record['id']}"), err=as_json)
@@ -126,19 +131,26 @@ def carry_out(
             click.echo(plain(f"Report: {report.resolve()}"), err=as_json)
 
 
-def _submit(client: Client, task: Task, progress: ProgressBar) -> tuple[Json, Json, Json]:
+def _submit(client: Client, task: Task, progress: ProgressBar) -> tuple[Json, list[Json], Json, Json]:
     progress.stage("Uploading")
     client.json("GET", "/health", attempts=1)
     experiment = client.json("POST", "/v1/experiments", json=task.experiment)
     path = f"/v1/experiments/{experiment['id']}"
-    upload = None
+    schedules, upload = [], None
     try:
+        for source in task.schedules:
+            # Dots too, since a name of only dots would be taken for a step in the path.
+            place = f"{path}/schedules/{quote(source.name, safe='').replace('.', '%2E')}"
+            options = source.options.model_dump(exclude_defaults=True)
+            schedules.append(client.json("PUT", place, content=source.content, params=options))
         upload = client.json("POST", f"{path}/{task.kind}", content=task.content, params=task.file_options)
-        return experiment, upload, client.json("POST", f"{path}/analyses", json=task.request)
+        return experiment, schedules, upload, client.json("POST", f"{path}/analyses", json=task.request)
     except Refused as refused:
         # Mistyped commands should not litter a shared service's list.
         with suppress(click.ClickException):
             client.send("PATCH", path, attempts=1, json={"archived": True, "external_id": None})
+        if unstored := task.schedules[len(schedules) :]:
+            raise refused.of_schedule(unstored[0].name) from None
         raise (_after_reading(refused, task, upload) if upload else refused.of_file()) from None
 
 

@@ -16,7 +16,7 @@ from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.units import HOURS_PER_UNIT, HOURS_PER_YEAR, symbol
 from outlast.engine.schemas.results import LifeEstimate
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
-from outlast.service.cli.messages import Json, plain, with_file_flags
+from outlast.service.cli.messages import Json, plain, with_file_flags, with_schedule_flags
 from outlast.service.cli.terminal import console_for
 
 _COLOURS = {"serious": "red", "caution": "yellow", "note": "blue"}
@@ -28,20 +28,38 @@ def _definition(experiment: Json) -> Definition:
 
 def print_reading(experiment: Json, upload: Json, to_stderr: bool) -> None:
     """How the file was understood, so that a wrong guess shows beside the result."""
-    console, counts, read_as = console_for(to_stderr), upload["counts"], upload["read_as"]
+    console, counts = console_for(to_stderr), upload["counts"]
     size = f"{counts['lifetimes']:,} lifetimes"
     if counts["readings"]:
         size = f"{counts['readings']:,} readings of {counts['specimens']:,} specimens"
     console.print(Text.assemble((plain(experiment["name"]), "bold"), f": {size}"))
-    if read_as:
-        console.print(plain(f"Columns: {'; '.join(dict.fromkeys(_column_words(read_as)))}."))
-        for note in read_as["notes"]:
-            console.print(plain(note))
+    _print_read_as(console, upload["read_as"])
     if failure := experiment["failure"]:
         share = " of each specimen's start" if failure["relative"] else ""
         console.print(f"Failure: {failure['direction']} {failure['threshold']:g}{share}.")
     print_file_warnings(upload["warnings"], to_stderr)
     console.print()
+
+
+def print_schedule(experiment: Json, reply: Json, to_stderr: bool) -> None:
+    console, definition, summary = console_for(to_stderr), _definition(experiment), reply["schedule"]
+    levels = dict.fromkeys(wording.condition_words(summary[end], definition) for end in ("lowest", "highest"))
+    words = f": {summary['steps']:,} step{'s' * (summary['steps'] > 1)}, at {' to '.join(levels)}"
+    if summary["last_start"]:
+        words += f", the last from {summary['last_start']:,.6g} {definition.time_unit}"
+    console.print(Text.assemble((plain(f"Schedule '{summary['name']}'"), "bold"), plain(words)))
+    _print_read_as(console, reply["read_as"])
+    _print_warnings(
+        [each | {"message": with_schedule_flags(each["message"])} for each in reply["warnings"]], to_stderr
+    )
+    console.print()
+
+
+def _print_read_as(console: Console, read_as: Json | None) -> None:
+    if read_as:
+        console.print(plain(f"Columns: {'; '.join(dict.fromkeys(_column_words(read_as)))}."))
+        for note in read_as["notes"]:
+            console.print(plain(note))
 
 
 def _column_words(read_as: Json) -> Iterable[str]:

@@ -2,12 +2,12 @@
 
 import json
 import math
-from dataclasses import asdict
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
-from pydantic import ValidationError
 
 from outlast.engine.experiment.units import symbol
 from outlast.engine.refusal import suggestion
@@ -15,10 +15,13 @@ from outlast.engine.schemas.warnings import threshold_unused
 from outlast.files import FileOptions, FileRefusal, Given, Inspection, inspect_file, json_text
 from outlast.files.parsing.numbers import Numeral, parse_number
 from outlast.files.parsing.units import convert_level
+from outlast.files.schedule_proposal import ScheduleSource, assign_schedules, stresses_in
 from outlast.files.stress_proposal import stress_meant
 from outlast.service.cli.client import Task
 from outlast.service.cli.display import print_file_warnings
-from outlast.service.cli.messages import Json, Refused, plain
+from outlast.service.cli.messages import Json, Refused, plain, usage
+from outlast.service.cli.read_flags import read_options
+from outlast.service.cli.schedule_flags import sources_of
 
 # The service enforces its own limit, which may have been raised.
 _MOST_ROWS = 10_000_000
@@ -28,12 +31,19 @@ def task_of(content: bytes, name: str, flags: Json) -> Task:
     numbers = [flags["threshold"] or 0, flags["confidence"] or 0, *flags["quantiles"], *flags["times"]]
     if not all(map(math.isfinite, numbers)):
         raise click.UsageError("Numbers must be finite.")
-    options = _file_options(flags)
+    short = [f"{name}={flags[name]}" for name in ("sheet", "time_unit") if flags[name]]
+    options = read_options(FileOptions, "--read", [*short, *flags["read"]])
     experiment, request = _json_option(flags, "experiment"), _request(flags)
+    schedules, missions = sources_of(flags)
+    given = _given(flags, experiment, request)
+    if not experiment:
+        given = replace(given, scheduled=_stresses_in(schedules, given.stresses or ()))
     try:
-        kind, inspection = _look_at(content, options, _given(flags, experiment, request), bool(experiment))
+        if json_text(content, options.encoding) is None:
+            options, schedules = assign_schedules(content, options, schedules, _MOST_ROWS)
+        kind, inspection = _look_at(content, options, given, bool(experiment))
     except FileRefusal as refusal:
-        raise Refused(refusal.code, refusal.detail, list(map(asdict, refusal.faults))).of_file() from None
+        raise Refused.of(refusal).of_file() from None
     warnings = []
     if inspection and not experiment:
         experiment = inspection.definition.model_dump(exclude_none=True)
@@ -44,8 +54,37 @@ def task_of(content: bytes, name: str, flags: Json) -> Task:
     lacking = _add_failure(experiment, request, flags, kind, inspection)
     lacking += _add_use_condition(experiment, request, flags["use"], inspection)
     if lacking:
-        raise _usage(f"Give {'; and '.join(lacking)}.")
-    return Task(experiment, kind, content, request, options.model_dump(exclude_defaults=True), warnings)
+        raise usage(f"Give {'; and '.join(lacking)}.")
+    sources = _with_missions(schedules, missions, request)
+    return Task(
+        experiment, kind, content, request, options.model_dump(exclude_defaults=True), warnings, sources
+    )
+
+
+def _stresses_in(schedules: list[ScheduleSource], asked: Sequence[str]) -> dict[str, str | None]:
+    stresses: dict[str, str | None] = {}
+    for source in schedules:
+        try:
+            found = stresses_in(source, asked, _MOST_ROWS)
+        except FileRefusal as refusal:
+            raise Refused.of(refusal).of_schedule(source.name) from None
+        stresses |= {name: stresses.get(name) or unit for name, unit in found.items()}
+    return stresses
+
+
+def _with_missions(
+    schedules: list[ScheduleSource], missions: list[ScheduleSource], request: Json
+) -> list[ScheduleSource]:
+    """A mission is stored too, and asked about by name: a long log would not fit in a request."""
+    stored = {each.name: each for each in schedules}
+    for mission in missions:
+        if stored.setdefault(mission.name, mission).content != mission.content:
+            raise usage(f"The rows have a schedule '{mission.name}'. Give the mission another name.")
+    if missions:
+        if not isinstance(asked := request.get("schedules") or [], list):
+            raise usage("`schedules` must be a JSON list.")
+        request["schedules"] = [*asked, *(each.name for each in missions)]
+    return list(stored.values())
 
 
 def _given(flags: Json, experiment: Json, request: Json) -> Given:
@@ -64,7 +103,7 @@ def _use_entry(entry: str) -> tuple[str, str, Numeral]:
     name, _, written = entry.rpartition("=" if "=" in entry else ":")
     number = parse_number(written.strip())
     if not name or number is None or number.bound or "," in written:
-        raise _usage(f"--use takes STRESS=LEVEL, with a decimal point, not '{entry}'.")
+        raise usage(f"--use takes STRESS=LEVEL, with a decimal point, not '{entry}'.")
     return name, written, number
 
 
@@ -86,25 +125,6 @@ def _look_at(
     return inspection.kind, inspection
 
 
-def _usage(message: str) -> click.UsageError:
-    return click.UsageError(plain(message))
-
-
-def _file_options(flags: Json) -> FileOptions:
-    given: Json = {name: flags[name] for name in ("sheet", "time_unit") if flags[name]}
-    for entry in flags["read"]:
-        name, equals, value = entry.partition("=")
-        field = FileOptions.model_fields.get(name)
-        if not equals:
-            raise _usage(f"--read takes NAME=VALUE, not '{entry}'.")
-        given[name] = [*given.get(name, []), value] if field and field.default_factory else value
-    try:
-        return FileOptions.model_validate(given)
-    except ValidationError as error:
-        fault = error.errors()[0]
-        raise _usage(f"File option '{fault['loc'][0]}': {fault['msg']}") from None
-
-
 def _json_option(flags: Json, name: str) -> Json:
     given = flags[name]
     if given is None:
@@ -115,15 +135,15 @@ def _json_option(flags: Json, name: str) -> Json:
         )
         value = _parsed(text or "null")
     except (OSError, ValueError, RecursionError, FileRefusal) as error:
-        raise _usage(f"--{name} takes JSON, or a file of JSON: {error}") from None
+        raise usage(f"--{name} takes JSON, or a file of JSON: {error}") from None
     if not isinstance(value, dict):
-        raise _usage(f"--{name} takes a JSON object, or a file that holds one.")
+        raise usage(f"--{name} takes a JSON object, or a file that holds one.")
     return value
 
 
 def _section(document: Json, name: str) -> Json:
     if not isinstance(section := document.get(name) or {}, dict):
-        raise _usage(f"`{name}` must be a JSON object.")
+        raise usage(f"`{name}` must be a JSON object.")
     return section
 
 
@@ -146,7 +166,7 @@ def _set(request: Json, entry: str) -> None:
     """`model.path=power`. The value is JSON if it reads as such, and otherwise text."""
     place, equals, written = entry.partition("=")
     if not place or not equals:
-        raise _usage(f"--set takes FIELD=VALUE, not '{entry}'.")
+        raise usage(f"--set takes FIELD=VALUE, not '{entry}'.")
     # Further points belong to a parameter's name: `model.fixed.sd.error`.
     *parents, name = plain(place).split(".", 2)
     for parent in parents:
@@ -186,20 +206,21 @@ def _add_use_condition(
         name, written, number = _use_entry(entry)
         name = stress_meant(name, list(stresses)) or name
         if name not in stresses:
-            raise _usage(
+            raise usage(
                 f"--use: the file has no stress '{name}'. {suggestion(name, stresses)} Call it as the file "
-                "does, or name its column with the file option `stress_column`."
+                "does, or name its column with the file option `stress_column`. If it changed with time, give "
+                "its file with `--schedule`."
             )
         unit = str(stresses[name])
         level = convert_level(number.point, number.unit, unit) if number.unit else number.point
         if level is None:
-            raise _usage(
+            raise usage(
                 f"--use: '{written}' cannot be converted to {unit}. If the file's levels are in "
                 f"{number.unit}, give `--read stress_unit={name}:{number.unit}`."
             )
         if not number.unit and (unit == "fahrenheit" or (unit == "kelvin" and level < 200)):
             mark = symbol(unit)[-1]
-            raise _usage(
+            raise usage(
                 f"The file is in {unit}. Say which you mean: --use {name}={written}C or {written}{mark}."
             )
         condition[name] = level

@@ -3,11 +3,14 @@
 import re
 import shlex
 import unicodedata
+from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any
 
 import click
 
-from outlast.files import FileOptions
+from outlast.files import FileOptions, FileRefusal
+from outlast.files.chamber.options import ScheduleOptions
 
 Json = dict[str, Any]
 
@@ -23,10 +26,14 @@ _REQUEST_FLAGS = {
     "times": "--time",
     "confidence": "--confidence",
     "seed": "--seed",
+    "schedules": "--mission",
     "interval.kind": "--interval",
     "interval.replicates": "--replicates",
 }
 _MOST_FAULTS = 10
+_NEEDS_SCHEDULE = re.compile(
+    r"\[unknown_schedule\]|[Aa]dd (?:a schedule|the schedule|them to the experiment)"
+)
 
 
 class Refused(click.ClickException):
@@ -40,6 +47,13 @@ class Refused(click.ClickException):
             lines.append(f"  {place}: {fault['message']}" if place else f"  {fault['message']}")
         super().__init__("\n".join(map(plain, lines)))
         self.field: str | None = faults[0].get("field") if faults else None
+
+    @classmethod
+    def of(cls, refusal: FileRefusal) -> "Refused":
+        return cls(refusal.code, refusal.detail, list(map(asdict, refusal.faults)))
+
+    def of_schedule(self, name: str) -> click.ClickException:
+        return click.ClickException(plain(f"Schedule '{name}': ") + with_schedule_flags(self.message))
 
     def of_file(self) -> click.ClickException:
         return click.ClickException(with_file_flags(self.message))
@@ -57,15 +71,35 @@ class Refused(click.ClickException):
 def with_file_flags(message: str) -> str:
     """`decimal=comma` becomes `--read decimal=comma`, quoted if a shell would split it."""
 
-    def flag(match: re.Match[str]) -> str:
-        name, value = match[1], match[2] or "..."
-        if name not in (*FileOptions.model_fields, *_OWN_FLAGS):
-            return match[0]
+    def flag(name: str, value: str) -> str | None:
         if name in _OWN_FLAGS:
-            return f"`--{name.replace('_', '-')} {_for_shell(value)}`"
-        return f"`--read {_for_shell(f'{name}={value}')}`"
+            return f"--{name.replace('_', '-')} {_for_shell(value)}"
+        if name == "schedule":
+            return "--schedule"
+        return f"--read {_for_shell(f'{name}={value}')}" if name in FileOptions.model_fields else None
 
-    return _PARAMETER.sub(flag, message)
+    advice = " A schedule is added by `--schedule [NAME=]FILE`." if _NEEDS_SCHEDULE.search(message) else ""
+    return _with_flags(message, flag) + advice
+
+
+def with_schedule_flags(message: str) -> str:
+    """The same, of a schedule's file."""
+
+    def flag(name: str, value: str) -> str | None:
+        is_known = name in ScheduleOptions.model_fields
+        return f"--schedule-read {_for_shell(f'{name}={value}')}" if is_known else None
+
+    return _with_flags(message, flag)
+
+
+def _with_flags(message: str, flag: Callable[[str, str], str | None]) -> str:
+    return _PARAMETER.sub(
+        lambda match: f"`{found}`" if (found := flag(match[1], match[2] or "...")) else match[0], message
+    )
+
+
+def usage(message: str) -> click.UsageError:
+    return click.UsageError(plain(message))
 
 
 def _for_shell(word: str) -> str:

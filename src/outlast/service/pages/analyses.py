@@ -20,8 +20,9 @@ from outlast.service.jobs.operations import cancel_job, get_job
 from outlast.service.jobs.schemas import Job
 from outlast.service.keys.access import Caller
 from outlast.service.pages import request_form
-from outlast.service.pages.controls import receipt_of, text_of
+from outlast.service.pages.controls import Control, receipt_of, text_of
 from outlast.service.pages.layout import Form, go_to, page, page_router
+from outlast.service.schedules.operations import list_schedules
 from outlast.service.web.idempotency import once
 from outlast.service.web.problems import Problem, as_problem
 from outlast.service.web.routing import ServiceDep, Writer
@@ -44,7 +45,9 @@ def analyse(
 ) -> Response:
     experiment = get_experiment(service, experiment_id)
     try:
-        fields = request_form.request_fields(form, experiment, _recent(service, experiment_id))
+        fields = request_form.request_fields(
+            form, _question(service, experiment), _recent(service, experiment_id)
+        )
         if text_of(form, "action") == "edit":
             return _json_page(request, experiment, compact_json(fields))
         return _submit(service, caller, form, experiment_id, fields)
@@ -113,6 +116,11 @@ def version_page(experiment_id: str, version: Version, service: ServiceDep) -> R
     return go_to(f"/analyses/{records.find_record(service, experiment_id, version)}")
 
 
+def _question(service: Service, experiment: Experiment) -> list[Control]:
+    schedules = list_schedules(service, experiment.id, experiment.revision).items
+    return request_form.question_controls(experiment, [each.name for each in schedules])
+
+
 def _recent(service: Service, experiment_id: str, count: int = _RECENT) -> list[Record]:
     return records.list_records(service, experiment_id, RecordsQuery(limit=count, order="newest")).items
 
@@ -131,7 +139,7 @@ def _form_page(
     offers = request_form.offers(
         data, _recent(service, experiment.id), Context(limits=service.settings.limits)
     )
-    question = request_form.question_controls(experiment)
+    question = _question(service, experiment)
     return page(
         request, "analyse.html", problem, experiment=experiment, form=form, offers=offers, question=question
     )

@@ -1,9 +1,11 @@
 """The file of a form, the options that say how to read it, and how it was read, in words."""
 
 import hashlib
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
@@ -26,10 +28,6 @@ KIND = Control(
     "choice",
     choices={"measurements": "readings over time", "lifetimes": "times of failure"},
 )
-OPTIONS = [
-    replace(each, help=each.help.replace("Repeat it for", "One line for"), prefix="read:")
-    for each in controls_of(FileOptions)
-]
 _LAYOUTS = {
     "long": "one row for each entry",
     "wide_by_time": "one column for each time",
@@ -39,15 +37,29 @@ _LAYOUTS = {
 _MOST_COLUMNS = 20
 
 
+def option_controls(model: type[BaseModel], prefix: str) -> list[Control]:
+    return [
+        replace(each, help=each.help.replace("Repeat it for", "One line for"))
+        for each in controls_of(model, prefix)
+    ]
+
+
+OPTIONS = option_controls(FileOptions, "read:")
+
+
 @dataclass(frozen=True)
 class ChosenFile:
     name: str
     content: bytes
+    schedules: tuple["ChosenFile", ...] = ()
+    """The files of schedules that were chosen with it."""
 
-    def digest(self, kind: str, options: BaseModel) -> str:
+    def digest(self, kind: str, *options: BaseModel) -> str:
         """Names this file read in this way, so that only what was shown can be confirmed."""
-        digest = hashlib.sha256(f"{kind} {options.model_dump_json()}".encode())
+        digest = hashlib.sha256(" ".join([kind, *(each.model_dump_json() for each in options)]).encode())
         digest.update(self.content)
+        for each in self.schedules:
+            digest.update(each.digest(ascii(each.name)).encode())
         return digest.hexdigest()
 
 
@@ -57,8 +69,11 @@ async def with_file(
     file = form.get("file")
     if not isinstance(file, UploadFile) or not file.filename:
         return await run_in_threadpool(step, None)
-    async with state_of(request).large_upload if (file.size or 0) > MEGABYTE else nullcontext():
-        return await run_in_threadpool(step, ChosenFile(file.filename, await file.read()))
+    others = [each for each in form.getlist("schedules") if isinstance(each, UploadFile) and each.filename]
+    size = sum(each.size or 0 for each in (file, *others))
+    async with state_of(request).large_upload if size > MEGABYTE else nullcontext():
+        schedules = [ChosenFile(each.filename or "", await each.read()) for each in others]
+        return await run_in_threadpool(step, ChosenFile(file.filename, await file.read(), tuple(schedules)))
 
 
 def required(file: ChosenFile | None) -> ChosenFile:
@@ -72,20 +87,28 @@ def is_confirmed(form: FormData, digest: str) -> bool:
 
 
 def sorted_options(
-    form: FormData, problem: Problem | None, read_as: ReadAs | None, *always: str
+    controls: Sequence[Control], form: FormData, problem: Problem | None, read_as: ReadAs | None, *always: str
 ) -> tuple[list[Control], list[Control]]:
     """The options to show at once, because they settle a fault or have been set; and the rest."""
-    wanted = {fault.field for fault in problem.faults} if problem else set()
+    wanted = {*always}
+    if problem:
+        wanted |= {*(fault.field or "" for fault in problem.faults), *re.findall(r"`(\w+)", problem.detail)}
     headers = dict.fromkeys((column.header for column in read_as.columns), "") if read_as else {}
     first: list[Control] = []
     rest: list[Control] = []
-    for each in OPTIONS:
+    for each in controls:
         (name,) = each.place
-        named = problem is not None and f"`{name}" in problem.detail
-        shown = named or name in wanted or name in always or text_of(form, each.name)
+        shown = name in wanted or text_of(form, each.name)
         is_column = each.kind == "text" and name.endswith("_column")
         (first if shown else rest).append(replace(each, choices=headers) if is_column else each)
     return first, rest
+
+
+def reading_parts(read_as: ReadAs | None) -> dict[str, Any]:
+    """For the templates."""
+    if read_as is None:
+        return {"read_as": None}
+    return {"read_as": read_as, "facts": reading_facts(read_as), "columns": column_table(read_as)}
 
 
 def reading_facts(read_as: ReadAs) -> list[tuple[str, str]]:

@@ -21,6 +21,7 @@ from outlast.service.web.state import state_of
 _PACKAGE = "outlast.service.pages"
 _STYLE = STYLE + asset("pages.css", _PACKAGE)
 _SCRIPT = asset("pages.js", _PACKAGE)
+_MOST_FILES = 100
 _HEADERS = {
     "Content-Security-Policy": (
         f"{policy(_STYLE, _SCRIPT)}; connect-src 'self'; form-action 'self'; frame-ancestors 'none'"
@@ -86,7 +87,7 @@ async def _form(request: Request) -> FormData:
 
 
 async def _form_with_file(request: Request) -> AsyncIterator[FormData]:
-    async with request.form(max_files=1) as form:
+    async with request.form(max_files=_MOST_FILES) as form:
         yield form
 
 

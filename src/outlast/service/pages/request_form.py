@@ -34,7 +34,10 @@ class Offer:
     obstacle: str | None
 
 
-def question_controls(definition: Definition) -> list[Control]:
+def question_controls(definition: Definition, schedules: Sequence[str]) -> list[Control]:
+    missions = Control(
+        ("schedules",), "Life under a schedule too", "choices", choices={each: each for each in schedules}
+    )
     return [
         *condition_controls(definition, "condition", "{}"),
         Control(
@@ -52,6 +55,7 @@ def question_controls(definition: Definition) -> list[Control]:
         ),
         Control(("confidence",), "Confidence (%)", "percent", initial="95"),
         Control(("note",), "Note", help="Printed in the report."),
+        *[missions] * bool(schedules),
     ]
 
 
@@ -69,13 +73,11 @@ def offers(data: Dataset, records: Sequence[Record], context: Context) -> list[O
     return sorted(listed, key=lambda offer: offer.obstacle is not None)
 
 
-def request_fields(form: FormData, definition: Definition, records: Sequence[Record]) -> dict[str, Any]:
+def request_fields(form: FormData, question: Sequence[Control], records: Sequence[Record]) -> dict[str, Any]:
     method = text_of(form, "method")
     if method not in runner.ANALYSES:
         raise Problem(422, "unknown_method", "Choose a method.", field="method")
-    fields = {"method": method} | fields_of(
-        [*question_controls(definition), *_own_controls(method, records)], form
-    )
+    fields = {"method": method} | fields_of([*question, *_own_controls(method, records)], form)
     if "condition" in fields:
         fields["conditions"] = [fields.pop("condition")]
     if "candidates" in fields:

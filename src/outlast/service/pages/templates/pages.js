@@ -24,6 +24,7 @@ async function swap(part, url, options) {
 
 function keepFile(form) {
   const input = form.elements.file, zone = input.closest(".drop"), step = document.getElementById("step");
+  const schedules = form.elements.schedules;
   async function send(body) {
     if (form.ariaBusy === "true") return;
     form.ariaBusy = "true";
@@ -42,11 +43,13 @@ function keepFile(form) {
   // Choices that settled one file must not be applied to the next unseen.
   input.addEventListener("change", () => {
     step.replaceChildren();
+    if (schedules) schedules.value = "";
     if (input.files.length) send(new FormData(form));
   });
+  schedules?.addEventListener("change", () => send(new FormData(form)));
   for (const name of ["dragover", "dragleave", "drop"]) {
     document.addEventListener(name, (event) => {
-      if (!event.dataTransfer.types.includes("Files")) return;
+      if (!event.dataTransfer.types.includes("Files") || event.target === schedules) return;
       event.preventDefault();
       zone.classList.toggle("over", name === "dragover");
       if (name === "drop" && form.ariaBusy !== "true") {
