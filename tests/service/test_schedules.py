@@ -10,10 +10,8 @@ from hypothesis import given
 from hypothesis import settings as examples
 from hypothesis import strategies as st
 
-from outlast.engine import runner
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.schedules import Schedule
-from outlast.engine.schemas.requests import Mission
 from outlast.files.chamber.reading import read_schedule
 from outlast.service.context import Service
 from outlast.service.schedules import operations
@@ -177,28 +175,25 @@ def test_a_backup_has_the_schedules(client, service, tmp_path):
 
 
 @pytest.mark.parametrize("backend", ["sqlite"])
-def test_a_question_may_name_a_schedule_that_came_after_its_record(client, monkeypatch):
+def test_a_question_may_name_a_schedule_that_came_after_its_record(client):
     path = iso_experiment(client, schedules={"kept": UP, "changed": UP})
     record = analysed(client, path, {"model": {"path": "linear"}, "interval": {"kind": "wald"}})
     ok(client.patch(path, json={"schedules": {"kept": UP, "changed": DOWN, "later": DOWN}}))
-    later, asked = Mission(name="later", steps=DOWN), []
-    for name in ("predict", "remaining_life"):
-        own = getattr(runner, name)
-        monkeypatch.setattr(runner, name, lambda fit, each, own=own: asked.append(each) or own(fit, each))
+    later = {"name": "later", "steps": DOWN}
 
     def ask(route, **question):
         return client.post(f"/v1/analyses/{record['id']}/{route}", json=question)
 
-    answer = ok(ask("predictions", schedules=["kept", "changed", "later"]))
-    assert asked.pop().schedules == ["kept", "changed", later]
+    answer = ok(ask("predictions", schedules=["kept", "changed", "later", later]))
+    kept, changed, by_name, by_steps = (each["quantiles"] for each in answer["life"][-4:])
+    assert kept == changed != by_name == by_steps
     (warning,) = [each for each in answer["warnings"] if each["code"] == "schedule_changed"]
     assert "'changed'" in warning["message"]
-    readings = [{"time": time, "value": 20 + time / 10, "schedule": "later"} for time in (0, 150)]
-    ok(ask("remaining-life", measurements=readings, future_schedule="later"))
-    assert (asked[0].schedule, asked[0].future_schedule, asked[0].measurements[0].schedule) == (
-        later,
-        later,
-        None,
-    )
+    readings = [{"time": time, "value": 20 + time / 10} for time in (0, 150)]
+    named = [{**each, "schedule": "later"} for each in readings]
+    expected = ok(ask("remaining-life", measurements=readings, schedule=later, future_schedule=later))
+    for given_as in ({"measurements": named}, {"measurements": readings, "schedule": "later"}):
+        assert ok(ask("remaining-life", **given_as, future_schedule="later")) == expected
+    refused(ask("predictions", schedules=["never"]), 422, "unknown_schedule")
     ok(client.patch(f"{path}?reinterpret=true", json={"time_unit": "days"}))
     refused(ask("predictions", schedules=["later"]), 422, "unknown_schedule")

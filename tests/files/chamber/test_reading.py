@@ -48,6 +48,8 @@ def log(minutes, levels=None, began=BEGAN):
         "Elapsed time,Set point,Actual\n0:00:00,80,85\n1:00:00,80,85.5\n2:00:00,50,60",
         "t (s),Ch1 (°C),Dew point (°C),Ambient (°C)\n0,85,20,21\n3600,85.5,20,21\n7200,60,20,21",
         "Time (h),TempSetpoint_C,TempActual_F\n0,80,185\n1,80,185.9\n2,50,140",
+        "hours,setpoint_c,chamber_f\n0,80,185\n1,80,185.9\n2,50,140",
+        "Hours,Room temperature\n0,85\n1,85.5\n2,60",
         "Time (h),Temp (°F),Temp (°C)\n0,185,85\n1,186,85.5\n2,140,60",
         "Time,Temperature\nmin,°F\n0,185\n60,185.9\n120,140",
         "Duration (h),Temperature\n0,85\n1,85.5\n2,60",
@@ -129,6 +131,8 @@ def test_a_doubt_names_the_parameter_that_settles_it(content, answer, expected):
         ("Dwell,Temp\n5,65\n0,75\n5,85", "invalid_schedule", 3, "no time"),
         ("start,Temp,ramp\n0,65,no\n5,85,yes", "invalid_schedule", 3, "last step"),
         ("start,Temp,Ramp (min)\n0,65,30\n5,85,0", "invalid_cell", 2, "yes or no"),
+        ("Date,Time,Temp\n45352,08:00:00,85\n45352,09:00:00,85", "invalid_cell", 2, "number for a date"),
+        ("Days,Temp\n14,40\n180,25\n30,30", "invalid_schedule", 4, "duration_column"),
         ("Fan,Temp\n1,65\n2,85", "missing_column", 1, "time_column"),
     ],
 )

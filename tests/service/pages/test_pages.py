@@ -12,7 +12,7 @@ from starlette.datastructures import FormData
 from outlast.service.keys.operations import create_key, revoke_key
 from outlast.service.pages.controls import Control
 from outlast.service.web.problems import Problem
-from tests.service.support import QUICK, analysed, iso_experiment, ok, record_of, submit
+from tests.service.support import QUICK, analysed, iso_experiment, new_experiment, ok, record_of, submit
 from tests.support import ISO_CSV
 
 on_sqlite = pytest.mark.parametrize("backend", ["sqlite"])
@@ -330,3 +330,18 @@ def test_typed_numbers_are_read_or_refused_and_a_comma_is_never_guessed_at(typed
     except Problem:
         return
     assert not any(typed[at] == "," and typed[at + 1].isdigit() for at in range(len(typed) - 1))
+
+
+@on_sqlite
+def test_a_schedules_file_is_shown_before_it_is_stored_and_then_listed(client):
+    path, content = new_experiment(client), "Hours,Temp (°F)\n0,149\n100,185".encode()
+    form = f"{page_of(path)}/schedule"
+    asked = send(client, form, content=content)
+    assert (asked.status_code, Filled(asked).fields["name"]) == (422, "lot_7")
+    shown = send(client, form, asked, content, action="store", name="<b>/1", **{"read:stress": "humidity:85"})
+    assert "temperature 65 to 85 °C" in text(shown)
+    assert ok(client.get(path))["schedules"] == {}
+    assert send(client, form, shown, content, action="store").status_code == 303
+    listed, link = client.get(page_of(path)).text, f"{path}/schedules/%3Cb%3E%2F1?format=csv"
+    assert ("<b>" in listed, link in listed) == (False, True)
+    assert client.get(link).text.splitlines()[1:] == ["0,65,85,false", "100,85,85,false"]

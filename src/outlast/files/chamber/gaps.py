@@ -38,6 +38,8 @@ def check_gaps(
     """Of the `times` that have a record, in `rows`. The time before the first counts too."""
     lengths, unit = np.diff(times, prepend=0), reader.definition.time_unit
     is_gap = lengths > GAP * (1 + 1e-9) * usual if usual else (lengths > 0) & (np.arange(len(times)) == 0)
+    if times[0] and not is_gap[0]:
+        reader.table.note_once(f"The first levels, at {times[0]:.4g} {unit}, were taken to hold from time 0.")
     if not is_gap.any():
         return
     longest = float(lengths[is_gap].max())
@@ -54,6 +56,8 @@ def check_gaps(
         message = f"Nothing is recorded in the {lengths[at]:.4g} {unit} "
         if at == 0:
             message += "from time 0 to this row. If the test began here, give `start=first_reading`."
+            if usual is None and reader.zoned is None:
+                message += " If these are the lengths of steps, name their column in `duration_column`."
         else:
             message += f"since row {rows[at - 1]}, where the log's usual interval is {usual:.4g}."
         hours = (lengths[at] - (usual or 0)) * (units.time_factor(unit, "hours") or 0)

@@ -19,10 +19,12 @@ _MEASURED = r"pv|process value|actual|act|measured|meas|reading|value|ist(?:wert
 _SET_POINT = re.compile(rf"(?<![^\W_])(?:{_SET}|soll[a-z]+)(?![^\W\d_])")
 _QUALIFIER = re.compile(rf"(?<![^\W_])(?:{_SET}|{_MEASURED})(?![^\W\d_])", re.IGNORECASE)
 _NOT_THE_STRESS = re.compile(
-    r"\b(?:dew|dewpoint|taupunkt|wet|ambient|room|outside|alarm|limit|min|max|minimum|maximum|batt|battery|"
+    r"\b(?:dew|dewpoint|taupunkt|wet|outside|alarm|limit|min|max|minimum|maximum|batt|battery|"
     r"heater|output|deviation|error|delta|rate|junction cold|cold junction|cjc|sd|std)\b"
 )
+_SURROUNDINGS = {"ambient", "room"}
 _CHANNEL = re.compile(r"(?:(?:ch|channel|sensor|probe|input) ?)?\d*")
+_BARE_DEGREES = re.compile(r"(?:(?:chamber|oven|air) +)?([cfk])", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _DEGREES = re.compile(
     r"(?:°|º|\bdeg(?:rees)? ?)[CFK]\b|[℃℉]|\b(?:celsius|fahrenheit|kelvin)\b", re.IGNORECASE
@@ -51,6 +53,9 @@ def take_other_stresses(columns: Columns, definition: Definition) -> None:
     for name in _sought(columns, definition):
         free = [each for index, each in plain.items() if index in columns.free]
         found = [each for each in free if _may_be(each, name, columns, definition)]
+        found = [
+            each for each in found if not _SURROUNDINGS & each.words - set(key_of(name).split())
+        ] or found
         measured = [each for each in found if not is_set_point(each)] or found
         best = [each for each in measured if stress_tests(name, definition)[1](each)] or measured
         if len({each.key for each in best}) == 1:
@@ -77,9 +82,13 @@ def _plain(header: Header) -> Header:
         lambda part: "" if ":" in part[1] or not part[1] else part[0], _QUALIFIER.sub("", text)
     )
     plain = parse_header(header.index, text.strip(" .,:-"))
-    degrees = _DEGREES.search(header.text[:200])
+    degrees = _DEGREES.search(header.text[:200]) or (
+        "_" in header.text and _BARE_DEGREES.fullmatch(text.strip())
+    )
     known = [
-        each for each in (header.unit, plain.unit, degrees and degrees[0]) if each and units.is_unit(each)
+        each
+        for each in (header.unit, plain.unit, degrees and degrees[degrees.lastindex or 0])
+        if each and units.is_unit(each)
     ]
     unit = (
         known[0]
@@ -115,6 +124,9 @@ def _may_be(header: Header, name: str, columns: Columns, definition: Definition)
 
 
 def _note_choice(columns: Columns, name: str, header: Header, found: list[Header]) -> None:
+    if _SURROUNDINGS & header.words - set(key_of(name).split()):
+        message = f"{quoted(name)} was read from {quoted(header.label)}. Is that where the specimens were?"
+        columns.table.warn("columns_assumed", message)
     if is_set_point(header):
         columns.table.notes.append(f"{quoted(name)} was read from a set point, as no column measures it.")
     elif set_points := [each.label for each in found if is_set_point(each)]:

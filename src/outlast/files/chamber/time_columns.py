@@ -68,6 +68,9 @@ def take_time_columns(columns: Columns, options: ScheduleOptions) -> TimeColumns
 
 
 def _take_start(columns: Columns, dated: list[Header], elapsed: list[Header]) -> Header | None:
+    def has_clock_times(header: Header) -> bool:
+        return columns.table.mostly(columns.table.numbers.is_time, header)
+
     in_cycles = [each for each in elapsed if units.time_factor(as_time(each).unit or "", "cycles")]
     counted = [each for each in elapsed if each not in in_cycles]
     for found in (
@@ -75,6 +78,8 @@ def _take_start(columns: Columns, dated: list[Header], elapsed: list[Header]) ->
         # A column such as `Test start` repeats one date.
         [each for each in dated if len(columns.table.entries(each)) > 1] or dated,
         [each for each in counted if _begins(each)],
+        # Dates that cannot be read must not leave their times of day to pass for elapsed ones.
+        [each for each in counted if each.meaning == "date" and any(map(has_clock_times, counted))],
         columns.headed("time", counted),
         counted or elapsed,
     ):
@@ -138,7 +143,7 @@ def _runs_on(columns: Columns, header: Header) -> bool:
     codes = table.column(header)[:50]
     hours = [dates.clock_hours(table.grid.text(code)) for code in codes]
     times = [
-        table.numbers.point[code] if clock is None else clock
+        float(table.numbers.point[code]) if clock is None else clock
         for code, clock in zip(codes, hours, strict=True)
     ]
     if times[0] == 0:

@@ -18,6 +18,7 @@ from outlast.files.rows.reader import FileCells, Reader
 from outlast.files.rows.times import elapsed_times, holds_dates, moments, since, stated_start
 
 DAYLIGHT_SAVING = "If the clock changed for daylight saving, give its `time_zone`, such as Europe/Berlin."
+_LENGTHS = "If these are the lengths of steps, name their column in `duration_column`."
 _QUARTER_HOUR = 900
 
 
@@ -70,7 +71,7 @@ def _of_elapsed(reader: Reader, timed: TimeColumns, options: ScheduleOptions) ->
     if timed.start:
         starts = elapsed_times(reader, header, cells)
         is_clock = reader.numbers.is_time[cells.codes].any()
-        _check_order(reader, cells, starts, "Times of day need a column of dates." if is_clock else "")
+        _check_order(reader, cells, starts, "Times of day need a column of dates." if is_clock else _LENGTHS)
         if timed.end and len(starts) > 1:
             _check_ends(reader, timed.end, _before_last(reader, timed.end), starts[1:])
     else:
@@ -121,7 +122,7 @@ def _check_order(reader: Reader, cells: FileCells, times: Floats, advice: str) -
     if (wrong := np.flatnonzero(steps <= 0)).size:
         is_repeat = steps[wrong[0]] == 0
         cause = (
-            "repeats the time of the row before. Keep one of the two"
+            "repeats the time of the row before. Keep one of the two, or pick one channel's rows with `select`"
             if is_repeat
             else "is earlier than the row before. Put the rows in order"
         )

@@ -9,10 +9,11 @@ from pydantic import ValidationError
 from sqlalchemy import Connection, insert, select
 from sqlalchemy.exc import IntegrityError
 
+from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.schemas.records import FileNotes
 from outlast.service.context import Service
 from outlast.service.experiments import schemas
-from outlast.service.experiments.checks import check_definition, check_keeps_meaning
+from outlast.service.experiments.checks import check_definition, check_keeps_meaning, check_same_units
 from outlast.service.experiments.revisions import (
     IS_LATEST,
     SNAPSHOTS,
@@ -90,6 +91,7 @@ def update_experiment(
     expected_revisions: Collection[str] | None = None,
 ) -> schemas.Experiment:
     """A patch that changes nothing makes no revision."""
+    read_in, given = _given_schedules(service, experiment_id, patch)
     with _unique_external_id(service, patch.external_id), service.database.write() as connection:
         latest = lock_latest(connection, experiment_id)
         if expected_revisions is not None and str(latest.revision) not in expected_revisions:
@@ -97,7 +99,9 @@ def update_experiment(
             raise Problem(412, "revision_changed", detail, field="If-Match")
         old, new = latest.document, _patched(latest.document, patch)
         changed = [name for name in schemas.Document.model_fields if _differs(name, old, new)]
-        schedules = _schedule_changes(connection, latest, new, patch)
+        if read_in:
+            check_same_units(read_in, new)
+        schedules = _schedule_changes(connection, latest, new, given) if read_in else {}
         if not changed and not schedules:
             return latest.as_experiment()
         kept = stored_schedules(connection, latest).keys() - schedules.keys()
@@ -136,12 +140,20 @@ def _patched(document: schemas.Document, patch: schemas.ExperimentPatch) -> sche
         raise invalid(error.errors()) from None
 
 
-def _schedule_changes(
-    connection: Connection, latest: Snapshot, new: schemas.Document, patch: schemas.ExperimentPatch
-) -> ScheduleChanges:
+def _given_schedules(
+    service: Service, experiment_id: str, patch: schemas.ExperimentPatch
+) -> tuple[schemas.Document | None, dict[str, Schedule]]:
+    """And the definition by which they were read, if there is that field. A long log is read before the lock."""
     if "schedules" not in patch.model_fields_set:
-        return {}
-    given = schedules_of(new, patch.schedules or {})
+        return None, {}
+    with service.database.read() as connection:
+        document = _patched(read_snapshot(connection, experiment_id).document, patch)
+    return document, schedules_of(document, patch.schedules or {})
+
+
+def _schedule_changes(
+    connection: Connection, latest: Snapshot, new: schemas.Document, given: dict[str, Schedule]
+) -> ScheduleChanges:
     removed = {name: None for name in stored_schedules(connection, latest) if name not in given}
     # The same numbers are other steps if they are of other stresses.
     is_comparable = new.stress_names == latest.document.stress_names

@@ -13,6 +13,7 @@ from outlast.service.jobs.schemas import JobsQuery
 from outlast.service.pages.controls import Control, fields_of, text_of, validated
 from outlast.service.pages.definition_form import definition_controls
 from outlast.service.pages.layout import Form, go_to, page, page_router
+from outlast.service.schedules.operations import list_schedules
 from outlast.service.web.paging import PageQuery
 from outlast.service.web.problems import Problem, as_problem
 from outlast.service.web.routing import ServiceDep, Writer
@@ -43,6 +44,7 @@ def experiment_page(
         request,
         "experiment.html",
         experiment=experiment,
+        schedules=list_schedules(service, experiment_id, experiment.revision).items,
         records=list_records(
             service, experiment_id, RecordsQuery(limit=_PAGE, cursor=cursor, order="newest")
         ),

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, exists, insert, select
+from sqlalchemy import Connection, func, insert, select
 
 from outlast.engine.experiment.schedules import Schedule
 from outlast.service.experiments.revisions import Snapshot
@@ -82,14 +82,14 @@ def store_schedules(connection: Connection, snapshot: Snapshot, changes: Schedul
 def schedules_in_use(connection: Connection, snapshot: Snapshot) -> set[str]:
     """The names of those that a revision's readings or lifetimes follow."""
     of_readings = select(readings.c.schedule).where(snapshot.has_readings, readings.c.schedule.is_not(None))
-    later = lifetimes.alias()
-    is_replaced = exists().where(
-        later.c.experiment_id == lifetimes.c.experiment_id,
-        later.c.specimen == lifetimes.c.specimen,
-        later.c.revision > lifetimes.c.revision,
-        later.c.revision <= snapshot.revision,
+    # Of a named specimen's rows only the last counts. A join would take SQLite quadratic time.
+    age = func.row_number().over(partition_by=lifetimes.c.specimen, order_by=lifetimes.c.revision.desc())
+    rows = (
+        select(lifetimes.c.specimen, lifetimes.c.schedule, age.label("age"))
+        .where(snapshot.has_lifetimes)
+        .subquery()
     )
-    of_lifetimes = select(lifetimes.c.schedule).where(
-        snapshot.has_lifetimes, lifetimes.c.schedule.is_not(None), ~is_replaced
+    of_lifetimes = select(rows.c.schedule).where(
+        rows.c.schedule.is_not(None), rows.c.specimen.is_(None) | (rows.c.age == 1)
     )
     return set(connection.scalars(of_readings.union(of_lifetimes)))
