@@ -170,6 +170,7 @@ PATH = {
     "log_rate": -3.0,
     "exponent": 0.7,
     "effect": 0.5,
+    "sd_intercept": 0.0,
     "sd_rate": 0.15,
     "sd_exponent": 0.0,
 }
@@ -189,7 +190,8 @@ def path_test(cells, count, rng, error=0.1, **changes):
     for cell in cells:
         rates = truth["log_rate"] + truth["sd_rate"] * rng.standard_normal(count)
         exponents = truth["exponent"] + truth["sd_exponent"] * rng.standard_normal(count)
-        values.append(power_paths(cell, truth["intercept"], rates, exponents, truth["effect"]))
+        starts = truth["intercept"] + truth["sd_intercept"] * rng.standard_normal((count, 1))
+        values.append(power_paths(cell, starts, rates, exponents, truth["effect"]))
     return readings_of(cells, np.array(values) + error * rng.standard_normal(np.shape(values)))
 
 

@@ -22,7 +22,7 @@ from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.numerics.arrays import Floats, Integers, zeros
 from outlast.engine.numerics.elementary import exp_plus, log
 from outlast.engine.numerics.kernel import bare_kernel, inner_kernel
-from outlast.engine.numerics.matrices import add_scaled, clear, multiply
+from outlast.engine.numerics.matrices import multiply
 
 _BLOCK = 256
 _HEADROOM = 200.0
@@ -112,30 +112,33 @@ def warm_up_exposure() -> None:
 
 
 @inner_kernel
-def _sum_steps(table: StepTable, work: RunningSums, schedule: int, weights: Floats) -> None:
-    held, is_held = work.weights[schedule], True
-    for w in range(len(weights)):
-        is_held, held[w] = is_held and held[w] == weights[w], weights[w]
-    if is_held:
-        return
-    first, end = table.first[schedule], table.first[schedule + 1]
-    speeds, units, durations = work.speeds[first:end], work.log_units[first:end], table.durations[first:end]
-    clear(speeds)
-    for w in range(len(weights)):
-        add_scaled(speeds, weights[w], table.terms[w, first:end])
-    unit = speeds[0]
-    for k in range(len(speeds)):
-        unit = speeds[k] if speeds[k] > unit + _HEADROOM else unit
-        units[k] = unit
-    for k in range(len(speeds)):
-        speeds[k] = exp_plus(speeds[k] - units[k], 0.0)
-    for m in range(len(work.sums)):
-        sums, terms, total = work.sums[m, first:end], table.terms[m - 1, first:end], 0.0
-        for k in range(len(speeds)):
-            if k and units[k] != units[k - 1]:
-                total *= math.exp(units[k - 1] - units[k])
-            sums[k] = total
-            total += durations[k] * speeds[k] * (terms[k] if m else 1.0)
+def _sum_steps(table: StepTable, work: RunningSums, schedule: int, weights: Floats, row: int) -> None:
+    """Indexes are unsigned, and no views are made, since most schedules have so few steps that those would show."""
+    is_held = True
+    for w in range(weights.shape[1]):
+        is_held, work.weights[schedule, w] = (
+            is_held and work.weights[schedule, w] == weights[row, w],
+            weights[row, w],
+        )
+    if not is_held:
+        first, end = np.uint64(table.first[schedule]), np.uint64(table.first[schedule + 1])
+        speeds, units, unit, is_one_unit = work.speeds, work.log_units, 0.0, True
+        for k in range(first, end):
+            log_speed = 0.0
+            for w in range(weights.shape[1]):
+                log_speed += weights[row, w] * table.terms[w, k]
+            if k == first or log_speed > unit + _HEADROOM:
+                unit, is_one_unit = log_speed, k == first
+            units[k], speeds[k] = unit, log_speed - unit
+        for k in range(first, end):
+            speeds[k] = exp_plus(speeds[k], 0.0)
+        for m in range(len(work.sums)):
+            total, unit = 0.0, units[first]
+            for k in range(first, end):
+                if not is_one_unit and units[k] != unit:
+                    total, unit = total * math.exp(unit - units[k]), units[k]
+                work.sums[m, k] = total
+                total += table.durations[k] * speeds[k] * (table.terms[m - 1, k] if m else 1.0)
 
 
 @bare_kernel
@@ -152,25 +155,29 @@ def cumulative_exposure(
 
     Its weights are row `owner[j]`. Points that share a row should stand together.
     """
-    logs, last_owner, last_schedule = out[0], -1, -1
+    totals = work.totals
     for first in range(0, len(step), _BLOCK):
-        size, totals = min(_BLOCK, len(step) - first), work.totals
-        for i in range(size):
-            j = first + i
-            k = step[j]
-            if owner[j] != last_owner or table.schedule[k] != last_schedule:
-                last_owner, last_schedule = owner[j], table.schedule[k]
-                _sum_steps(table, work, last_schedule, weights[last_owner])
-            part = elapsed[j] * work.speeds[k]
-            totals[i], logs[j] = work.sums[0, k] + part, work.log_units[k]
+        begin, end = first, min(first + _BLOCK, len(step))
+        while begin < end:
+            row, schedule, j = owner[begin], table.schedule[step[begin]], begin + 1
+            while j < end and owner[j] == row and table.schedule[np.uint64(step[j])] == schedule:
+                j += 1
+            _sum_steps(table, work, schedule, weights, row)
+            for i in range(np.uint64(begin), np.uint64(j)):
+                k = np.uint64(step[i])
+                totals[i - np.uint64(first)] = work.sums[0, k] + elapsed[i] * work.speeds[k]
+                out[0, i] = work.log_units[k]
             for m in range(1, len(out)):
-                out[m, j] = work.sums[m, k] + part * table.terms[m - 1, k]
+                for i in range(np.uint64(begin), np.uint64(j)):
+                    k = np.uint64(step[i])
+                    out[m, i] = work.sums[m, k] + elapsed[i] * work.speeds[k] * table.terms[m - 1, k]
+            begin = j
         # Apart, so that the logarithms and the divisions vectorise.
-        block = logs[first : first + size]
-        for i in range(size):
-            block[i], totals[i] = block[i] + log(totals[i]), 1 / totals[i]
+        logs = out[0, first:end]
+        for i in range(len(logs)):
+            logs[i], totals[i] = logs[i] + log(totals[i]), 1 / totals[i]
         for m in range(1, len(out)):
-            multiply(out[m, first : first + size], totals)
+            multiply(out[m, first:end], totals)
 
 
 @bare_kernel
@@ -190,7 +197,7 @@ def _find_times(
     """`times` come as ln u."""
     sums, units = work.sums[0], work.log_units
     for j in range(len(times)):
-        _sum_steps(table, work, schedule[j], weights[owner[j]])
+        _sum_steps(table, work, schedule[j], weights, owner[j])
         low, high = table.first[schedule[j]], table.first[schedule[j] + 1]
         while high - low > 1:
             middle = (low + high) >> 1

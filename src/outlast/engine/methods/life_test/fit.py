@@ -9,7 +9,7 @@ from outlast.engine.analysis import Context
 from outlast.engine.charts.common import common_charts, places_of
 from outlast.engine.charts.diagnostics import readings_chart
 from outlast.engine.experiment.data import FAILED, INTERVAL, Cells, Dataset, Lifetimes
-from outlast.engine.experiment.definition import Failure
+from outlast.engine.experiment.definition import Definition, Failure
 from outlast.engine.inference.fit import Description
 from outlast.engine.inference.information_criteria import Evidence, fit_statistics
 from outlast.engine.inference.intervals import Bounds, widened_percentile
@@ -72,6 +72,11 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
     def start(cls, data: Dataset, request: LifeTestRequest, context: Context) -> Self:
         lifetimes = lifetimes_of(data, request)
         return cls(data, request, lifetimes, System.fitted(data.definition, request.model, lifetimes))
+
+    @classmethod
+    def warm_up(cls) -> None:
+        lifetimes = Lifetimes.from_rows([1.0, 2.0, 4.0], np.empty((3, 0)))
+        cls.start(Dataset.of(Definition(), lifetimes=lifetimes), LifeTestRequest(), Context())
 
     def save(self) -> Bundle:
         return self.system.save()

@@ -20,7 +20,7 @@ from outlast.engine.experiment.data import Readings
 from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.numerics.arrays import Floats, Integers, zeros
 from outlast.engine.numerics.kernel import bare_kernel
-from outlast.engine.numerics.matrices import add_scaled, assign
+from outlast.engine.numerics.matrices import add_scaled
 from outlast.engine.paths.formula.tape import Tape, evaluate
 from outlast.engine.paths.model.series import series_of
 from outlast.engine.paths.model.shape import LEAST_EXPONENT, path_tape
@@ -40,12 +40,15 @@ class Ages(NamedTuple):
     """Scratch space for one thread. `points` is what a tape takes: the times, then each reaction's ō, x̄ and h.
 
     `coefficient_rows` is reactions × terms, and has no reactions at constant stress. `exponent_row` may be −1.
+    Exposure is worked out once for each *knot*, which readings share if their cell, time and exponent are the same.
     """
 
     points: Floats
     table: StepTable
     sums: RunningSums
     owner: Integers
+    knot: Integers
+    knot_owner: Integers
     step: Integers
     elapsed: Floats
     log_time: Floats
@@ -58,19 +61,8 @@ class Ages(NamedTuple):
 def _unscheduled() -> Ages:
     table, none = step_table([np.zeros(1)], [np.zeros((1, 1))]), np.zeros(0, np.int64)
     empty, weights, exposure = zeros(0, (0, 0, 0), (0, 0))
-    return Ages(
-        empty,
-        table,
-        running_sums(table, 1),
-        none,
-        none,
-        empty,
-        empty,
-        none.reshape(0, 0),
-        -1,
-        weights,
-        exposure,
-    )
+    knots = (none, none, none, empty, empty)
+    return Ages(empty, table, running_sums(table, 1), none, *knots, none.reshape(0, 0), -1, weights, exposure)
 
 
 _UNSCHEDULED = _unscheduled()
@@ -120,19 +112,22 @@ class PathsAtReadings:
         if not self.terms:
             return _UNSCHEDULED._replace(points=time, owner=owner)
         table, size, exponent = self._steps[0], len(self.terms), self.structure.exponent
-        step, elapsed, log_time = self._places
+        knot, first, step, elapsed, log_time = self._knots
+        copy = np.arange(copies)[:, None]
         return Ages(
             np.append(time, np.zeros(reactions * (size + 2) * len(time))),
             table,
             running_sums(table, 1 + size),
             owner,
+            (knot + len(first) * copy).ravel(),
+            (series.owner[first] + specimens * copy).ravel(),
             np.tile(step, copies),
             np.tile(elapsed, copies),
             np.tile(log_time, copies),
             np.arange(len(self.structure.rows), len(self.names)).reshape(reactions, size),
             self.names.index(exponent) if exponent else -1,
             np.full((reactions, copies * specimens, 1 + size), np.nan),
-            np.empty((2 + size, len(time))),
+            np.empty((2 + size, copies * len(first))),
         )
 
     def evaluate(self, varying: int, rows: Floats) -> Floats:
@@ -159,11 +154,15 @@ class PathsAtReadings:
         return table, numbers[readings.cells.index], spreads.T[numbers[readings.cells.index]]
 
     @cached_property
-    def _places(self) -> tuple[Integers, Floats, Floats]:
-        """At time 0 no rate matters, so it takes that of the first step."""
-        time = self.readings.time
-        step, elapsed = placed(self._steps[0], self._steps[1][self.readings.owner], time)
-        return step, np.where(time > 0, elapsed, 1.0), np.log(np.where(time > 0, time, 1.0))
+    def _knots(self) -> tuple[Integers, Integers, Integers, Floats, Floats]:
+        """Each reading's knot; and each knot's first reading, its place on its schedule, and its ln time."""
+        readings, structure = self.readings, self.structure
+        group = readings.owner if structure.exponent in structure.random else readings.cell
+        _, first, knot = np.unique(group + 1j * readings.time, return_index=True, return_inverse=True)
+        time = readings.time[first]
+        step, elapsed = placed(self._steps[0], self._steps[1][readings.owner[first]], time)
+        # At time 0 no rate matters, so it takes that of the first step.
+        return knot, first, step, np.where(time > 0, elapsed, 1.0), np.log(np.where(time > 0, time, 1.0))
 
 
 def path_at(
@@ -197,15 +196,16 @@ def update_ages(ages: Ages, rows: Floats) -> None:
                 is_changed, weights[i, w] = is_changed or weight != weights[i, w], weight
         if not is_changed:
             continue
+        exposure = ages.exposure
         cumulative_exposure(
-            ages.table, ages.sums, weights, ages.owner, ages.step, ages.elapsed, ages.exposure
+            ages.table, ages.sums, weights, ages.knot_owner, ages.step, ages.elapsed, exposure
         )
-        first = count * (1 + r * (size + 2))
-        rest = ages.points[first + count * (size + 1) : first + count * (size + 2)]
-        assign(rest, 1.0, ages.exposure[0])
+        rest = exposure[0]
         add_scaled(rest, -1.0, ages.log_time)
         for w in range(1 + size):
-            means = ages.exposure[1 + w]
-            assign(ages.points[first + count * w : first + count * (w + 1)], 1.0, means)
+            for j in range(len(rest)):
+                rest[j] -= weights[np.uint64(ages.knot_owner[j]), w] * exposure[1 + w, j]
+        for w in range(2 + size):
+            source, target = exposure[(1 + w) % (2 + size)], ages.points[count * (1 + r * (size + 2) + w) :]
             for j in range(count):
-                rest[j] -= weights[np.uint64(ages.owner[j]), w] * means[j]
+                target[j] = source[np.uint64(ages.knot[j])]

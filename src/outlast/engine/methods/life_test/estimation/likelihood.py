@@ -10,7 +10,6 @@ Without late entries the log-likelihood is concave in (α, τ), so a maximum tha
 """
 
 from collections.abc import Callable
-from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -18,6 +17,8 @@ from outlast.engine.lifetimes.distributions import Distribution
 from outlast.engine.methods.life_test.estimation.newton import Expansion, Maxima, newton_maxima
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.numerics.arrays import Floats, Integers
+from outlast.engine.numerics.kernel import bare_kernel
+from outlast.engine.numerics.matrices import dot
 
 Bends = Callable[[Integers, Floats], tuple[Floats, Floats]]
 """Further terms of z, along a new first axis, and their slopes: from the rows' data sets and their y."""
@@ -103,14 +104,37 @@ def summed(parts: list[tuple[Samples, Expansion]], jacobian: Floats) -> Expansio
     """Each data set's total. `jacobian` (cells × L × P) leads from the rows' own parameters to the model's."""
     size, (cells, own, width) = parts[0][0].size, jacobian.shape
     value, slope, curvature = np.zeros(size), np.zeros((size, cells, own)), np.zeros((size, cells, own, own))
-    for rows, (values, slopes, curvatures) in parts:
-        value += rows.by_cell(values, cells).sum(axis=1)
-        for first in range(own):
-            slope[:, :, first] += rows.by_cell(slopes[first], cells)
-        for first, second in combinations_with_replacement(range(own), 2):
-            curvature[:, :, first, second] += rows.by_cell(curvatures[first, second], cells)
-            curvature[:, :, second, first] = curvature[:, :, first, second]
+    for rows, expansion in parts:
+        values, slopes, curvatures = map(np.ascontiguousarray, expansion)
+        _add_rows(rows.sample, rows.cell, rows.count, values, slopes, curvatures, value, slope, curvature)
     # One product for each data set, since the rounding of a joint one would depend on their number.
     stacked = jacobian.reshape(cells * own, width)
     halfway = (curvature @ jacobian).reshape(size, cells * own, width)
     return value, (slope.reshape(size, 1, cells * own) @ stacked)[:, 0], stacked.T @ halfway
+
+
+@bare_kernel
+def _add_rows(
+    sample: Integers,
+    cell: Integers,
+    count: Floats,
+    values: Floats,
+    slopes: Floats,
+    curvatures: Floats,
+    value: Floats,
+    slope: Floats,
+    curvature: Floats,
+) -> None:
+    """Of `curvatures` only the upper triangle is read."""
+    begin = end = 0
+    while end < len(sample):
+        begin, b, c = end, sample[end], cell[end]
+        while end < len(sample) and sample[end] == b and cell[end] == c:
+            end += 1
+        counts = count[begin:end]
+        value[b] += dot(counts, values[begin:end])
+        for first in range(slope.shape[2]):
+            slope[b, c, first] += dot(counts, slopes[first, begin:end])
+            for second in range(first, slope.shape[2]):
+                curvature[b, c, first, second] += dot(counts, curvatures[first, second, begin:end])
+                curvature[b, c, second, first] = curvature[b, c, first, second]

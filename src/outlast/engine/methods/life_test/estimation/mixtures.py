@@ -104,7 +104,7 @@ class MixedLikelihood:
 
         The ends move `along` any further parameters, of which the first `curved` get a curvature.
         """
-        own = own[rows.sample, rows.cell].T
+        own = own.reshape(-1, own.shape[2]).T.take(rows.sample * own.shape[1] + rows.cell, axis=1)
         if len(own) == LOGIT:
             return self._part(rows, own[LOCATION], own[LOG_SCALE], along, curved), np.zeros(len(rows.count))
         share, size = special.expit(own[LOGIT]), len(own)

@@ -18,8 +18,8 @@ import numpy as np
 from outlast.engine.experiment.data import Cells, Lifetimes
 from outlast.engine.experiment.definition import Definition
 from outlast.engine.methods.life_test.estimation.likelihood import summed
-from outlast.engine.methods.life_test.estimation.mixtures import LOCATION, LOG_SCALE, MixedLikelihood
-from outlast.engine.methods.life_test.estimation.newton import Expansion, Maxima
+from outlast.engine.methods.life_test.estimation.mixtures import LOCATION, LOG_SCALE, LOGIT, MixedLikelihood
+from outlast.engine.methods.life_test.estimation.newton import Expansion, Maxima, newton_maxima
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.model import Regression
 from outlast.engine.numerics.arrays import Floats, Integers, blocks, stream
@@ -78,6 +78,37 @@ class ScheduledLikelihood(MixedLikelihood):
         return ScheduledLikelihood(
             regression.distribution, *regression.cell_terms(cells.stress, basis), table, numbers, moving
         )
+
+    def climb(self, samples: Samples, start: Floats) -> Maxima:
+        """One population's steps are in (α, τ), as at constant stress, where its ridge is nearly straight."""
+        if self.known.shape[1] > LOGIT or not self.jacobian[0, LOG_SCALE].any():
+            return super().climb(samples, start)
+
+        def thetas_of(numbers: Integers | slice, point: Floats) -> tuple[Floats, Floats]:
+            """And their slopes."""
+            unit, tau = np.exp(start[numbers, -1:]), point[:, -1:]
+            moves, slopes = unit * point[:, :-1] / tau, np.eye(point.shape[1]) * (unit / tau)[:, :, None]
+            slopes[:, :, -1] = -np.hstack((moves, np.ones_like(tau))) / tau
+            return start[numbers] + np.hstack((moves, -np.log(tau))), slopes
+
+        def expand(going: Samples, numbers: Integers, point: Floats) -> Expansion:
+            thetas, slopes = thetas_of(numbers, point)
+            value, slope, curvature = self._expand(going, numbers, thetas)
+            by_scale, slope, curvature = (
+                slope[:, -1],
+                (slope[:, None] @ slopes)[:, 0],
+                slopes.mT @ curvature @ slopes,
+            )
+            bend = slope / point[:, -1:]
+            curvature[:, -1] -= bend
+            curvature[:, :, -1] -= bend
+            curvature[:, -1, -1] -= by_scale / point[:, -1] ** 2
+            return value, slope, curvature
+
+        found = newton_maxima(expand, samples, np.tile(np.eye(start.shape[1])[-1], (len(start), 1)))
+        with np.errstate(all="ignore"):
+            thetas, slopes = thetas_of(slice(None), found.point)
+        return replace(found, point=thetas, covariance_factor=slopes @ found.covariance_factor)
 
     def search_one(self, sample: Samples) -> Maxima:
         """The highest point that one population's search reaches, which need be no maximum."""
@@ -142,7 +173,12 @@ class ScheduledLikelihood(MixedLikelihood):
         slope[own.shape[2] :][:size] += terms[1:]
         parts = [(seen, (value, slope, curvature))]
         if len(censored.count):
-            lower, upper = (self._aged(censored, end, thetas) for end in (censored.lower, censored.upper))
+            lower = self._aged(censored, censored.lower, thetas)
+            upper = (
+                self._aged(censored, censored.upper, thetas)
+                if censored.failed.any()
+                else (censored.upper, *lower[1:])
+            )
             along = np.stack((lower[1], upper[1]), axis=1)
             parts.append(
                 (
