@@ -5,6 +5,7 @@ import json
 import pytest
 
 from tests.files.samples import xlsx
+from tests.files.test_steps import UP, file, until
 from tests.support import DATA, ISO_CSV, ISO_DEFINITION
 
 NAMES = ["<script>", "=1+1", "$x_1$", "試料 1", " padded ", "007", "Mean", "'-1"]
@@ -93,3 +94,23 @@ def test_files_and_json_agree_on_when_a_specimens_stress_has_changed(idle_client
         assert idle_client.post(path, content=content).json().get("code") == code
         stored = [row["stress"]["temperature"] for row in idle_client.get(path).json()["items"]]
         assert stored == ([] if code else [85, 85])
+
+
+def test_a_stepped_file_downloads_and_uploads_again_unchanged_and_may_grow(idle_client):
+    def stepped(end):
+        return file(A=until(end), B=until(400), C=dict.fromkeys(UP, 85))
+
+    path, query = new(idle_client), {"stress": "humidity:50", "stress_changed": "after_earlier_reading"}
+    first = idle_client.post(path, content=stepped(400), params=query).json()
+    assert (first["added"], len(first["schedules"])) == (17, 1)
+    for content, params in (
+        (idle_client.get(path, params={"format": "csv"}).content, {}),
+        (stepped(400), query),
+    ):
+        again = idle_client.post(path, content=content, params=params).json()
+        assert (again["unchanged"], again["revision"]) == (17, first["revision"])
+    assert idle_client.post(path, content=stepped(600), params=query).json()["code"] == "stress_changes"
+    grown = idle_client.put(path, content=stepped(600), params=query)
+    followed = {row["specimen"]: row.get("schedule") for row in idle_client.get(path).json()["items"]}
+    (name,) = grown.json()["schedules"]
+    assert followed == {"A": name, "B": name, "C": None}

@@ -23,7 +23,7 @@ def refuse_contradictions(options: FileOptions, kind: Kind) -> None:
     """Among the parameters that say what the stress was."""
     steps = "stress_changed" if options.stress_changed else "stress_changed_at"
     if options.has_steps and kind == "lifetimes":
-        message = f"`{steps}` is for readings. For lifetimes, add a schedule and name it in `schedule`."
+        message = f"`{steps}` is for readings. For lifetimes, give a `schedule`."
         raise FileRefusal.at("invalid_file_option", message, field=steps)
     for one, other in (("schedule", "stress"), (steps, "schedule"), (steps, "specimen_per_condition")):
         if getattr(options, one) and getattr(options, other):

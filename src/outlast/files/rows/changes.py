@@ -22,8 +22,8 @@ _QUESTION = (
     " Did the change come just after the earlier reading, or at another time? Give "
     "`stress_changed=after_earlier_reading` if it aged at the level beside each reading since the one before; or "
     "`stress_changed=at_later_reading` if it aged at that level from then on. For other times, list them in "
-    "`stress_changed_at`, or add a schedule to the experiment and name it in `schedule`. If the stress did not "
-    "change, write its nominal level in every row."
+    "`stress_changed_at`, or give a `schedule`. If the stress did not change, "
+    "write its nominal level in every row."
 )
 _WHEN = {
     "after_earlier_reading": "just after the last reading at the old level",
@@ -43,7 +43,7 @@ def settle_changes(reader: Reader, placed: Placed, owner: Integers) -> tuple[Pla
         if reader.options.stress_changed:
             message = (
                 "No specimen's level changes between its readings, so `stress_changed` did nothing. If the levels "
-                "are those that steps had reached, add the schedule to the experiment and name it in `schedule`."
+                "are those that steps had reached, give a `schedule`."
             )
             reader.warn("schedules_assumed", message)
         return placed, {}
@@ -123,8 +123,8 @@ def _refuse_unexplained(
         split += f" If each reading used up a specimen, give {PER_ROW}."
     if (at_once := placed.clock[earlier] == placed.clock[later]).any():
         words = (
-            ", at the same time. If the stress changed just then, write the old level in both rows, or add a "
-            "schedule to the experiment and name it in `schedule`."
+            ", at the same time. If the stress changed just then, write the old level in both rows, or give a "
+            "`schedule`."
         )
         if reader.options.has_steps:
             split = " If these are different specimens, give each its own name."
@@ -152,7 +152,7 @@ def _starts(reader: Reader, placed: Placed, earlier: Integers, later: Integers, 
     refuse(
         counts > 1,
         "Several times in `stress_changed_at` are in that span, and the file does not tell which is meant, or the "
-        "levels between them. Add a schedule to the experiment, and name it in `schedule`.",
+        "levels between them. Give a `schedule`.",
     )
     refuse(
         (counts == 0) & (rule is None),

@@ -132,6 +132,10 @@ def _print_life(console: Console, life: LifeEstimate, definition: Definition, le
         for each in life.failure_probability
     ]
     _print_table(console, f"Fraction failed {place}", ["by", "estimate", level], rows)
+    if sentences := wording.exposure_words(life, definition):
+        console.print(plain(f"Exposure {place}"), style="bold")
+        console.print(plain(" ".join(sentences)))
+        console.print()
 
 
 def _print_sections(console: Console, record: Json, definition: Definition) -> None:

@@ -31,9 +31,7 @@ _REQUEST_FLAGS = {
     "interval.replicates": "--replicates",
 }
 _MOST_FAULTS = 10
-_NEEDS_SCHEDULE = re.compile(
-    r"\[unknown_schedule\]|[Aa]dd (?:a schedule|the schedule|them to the experiment)"
-)
+_NEEDS_SCHEDULE = re.compile(r"\[unknown_schedule\]|`schedule_column=")
 
 
 class Refused(click.ClickException):

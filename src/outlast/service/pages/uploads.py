@@ -42,6 +42,8 @@ _ON_CONFLICT = Control(
     },
     initial="refuse",
 )
+# A new experiment has no stored schedule to name.
+_OF_NEW = [each for each in OPTIONS if each.place != ("schedule",)]
 _REASON = Control(("reason",), "Reason", help="Kept in the experiment's history. A correction needs one.")
 
 
@@ -101,7 +103,7 @@ def _new_step(
     except (Problem, Refusal, FileRefusal) as error:
         problem, of_schedule = as_problem(error), isinstance(error, schedule_form.ScheduleRefusal)
     of_data = None if of_schedule else problem
-    first, rest = file_form.sorted_options(OPTIONS, form, of_data, read_as, *_easily_missed(read_as))
+    first, rest = file_form.sorted_options(_OF_NEW, form, of_data, read_as, *_easily_missed(read_as))
     asks_kind = problem is not None and any(fault.field == KIND.name for fault in problem.faults)
     shown["options"] = (
         ([KIND, *first], rest) if asks_kind or text_of(form, KIND.name) else (first, [KIND, *rest])
