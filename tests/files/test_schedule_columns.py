@@ -52,6 +52,11 @@ def test_rows_without_a_schedule_need_their_stress():
         assert (refused.code, refused.faults[0].row) == ("invalid_cell", row)
 
 
+def test_a_wide_file_may_mix_both_kinds():
+    rows = readings("Unit,Temp,Schedule,0 h,5 h\nA,,up,1,3\nB,85,,2,4\n", HOT)
+    assert (rows.schedule, rows.stress[2:, 0].tolist()) == (["up", "up", None, None], [85, 85])
+
+
 def test_a_schedule_may_be_written_only_where_it_changes():
     assert lifetimes("Hours,Schedule\n1,a\n2,\n3,b\n4,\n", HOT).schedule == list("aabb")
     mixed = "Hours,Temp,Schedule\n1,,a\n2,,\n3,85,\n4,,\n"

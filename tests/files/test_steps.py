@@ -188,6 +188,10 @@ def test_an_answer_that_does_nothing_or_contradicts_another_is_said_to():
     assert "is for readings" in refusal("Hours,Temp\n1,60\n2,80", HOT, lifetimes, **AFTER).detail
 
 
+def test_rounding_that_adds_up_is_no_step():
+    assert readings(file(A={0: 85, 1: 85 + 6e-11, 2: 85 + 12e-11}), HOT).schedule == []
+
+
 def test_levels_in_words_step_too():
     damp = {time: f"{level}C/{level - 20}%RH" for time, level in UP.items()}
     rows = readings(file("Unit,Hours,Condition,Force", A=damp, B=damp), DAMP, **AFTER)

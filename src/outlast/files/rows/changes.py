@@ -35,11 +35,16 @@ def settle_changes(reader: Reader, placed: Placed, owner: Integers) -> tuple[Pla
     """The readings, with each specimen at one condition or on one schedule; and the schedules that were made."""
     _refuse_other_schedules(reader, placed, owner)
     listed = _listed_times(reader)
-    _average_wander(
-        reader, placed, groups_of(owner, np.searchsorted(listed, placed.time)) if listed.size else owner
-    )
-    usual = firsts(owner)[owner]
-    if not (stress_changes(placed.stress, placed.stress[usual]).any() or listed.size):
+    spell = groups_of(owner, np.searchsorted(listed, placed.time)) if listed.size else owner
+    _average_wander(reader, placed, spell)
+    # Most files are at constant stress, and need no sorting.
+    moved = stress_changes(placed.stress, placed.stress[firsts(owner)[owner]]).any()
+    order = np.lexsort((placed.clock, owner)) if moved else np.empty(0, np.int64)
+    earlier, later = order[:-1], order[1:]
+    steps = stress_changes(placed.stress[later], placed.stress[earlier]).any(axis=1)
+    steps &= owner[earlier] == owner[later]
+    earlier, later = earlier[steps], later[steps]
+    if not (later.size or listed.size):
         if reader.options.stress_changed:
             message = (
                 "No specimen's level changes between its readings, so `stress_changed` did nothing. If the levels "
@@ -47,11 +52,6 @@ def settle_changes(reader: Reader, placed: Placed, owner: Integers) -> tuple[Pla
             )
             reader.warn("schedules_assumed", message)
         return placed, {}
-    order = np.lexsort((placed.clock, owner))
-    steps = (np.diff(owner[order]) == 0) & stress_changes(
-        placed.stress[order[1:]], placed.stress[order[:-1]]
-    ).any(axis=1)
-    earlier, later = order[:-1][steps], order[1:][steps]
     _refuse_unexplained(reader, placed, owner, earlier, later)
     starts = _starts(reader, placed, earlier, later, listed)
     return _on_schedules(reader, placed, owner, order, later, starts)
@@ -79,7 +79,7 @@ def _average_wander(reader: Reader, placed: Placed, spell: Integers) -> None:
         with np.errstate(all="ignore"):
             wander = centred(levels, spell)
             means, most = levels - wander, np.abs(wander).max()
-            slight = 20 * most <= np.ptp(means[has_level])
+            slight = 20 * most <= np.ptp(means[has_level]) < np.inf
         if slight and 2 * changed.sum() > has_level.sum() - len(np.unique(spell[has_level])) + 1:
             levels[:] = [float(f"{each:.6g}") for each in means.tolist()]
             message = (

@@ -52,7 +52,7 @@ def readings_of(
     value = _values(reader, cells, row)
     elapsed, dated = _times(reader, row, column)
     time = clock = at_readings(elapsed)
-    unaged = (elapsed == 0).all(axis=1) & (not dated) & (columns.layout == "long")
+    unaged = (elapsed == 0).all(axis=1) if columns.layout == "long" and not dated else None
     levels, schedule = read_conditions(reader, labelled, unaged)
     stress = np.empty((len(value), len(levels)))
     for position, each in enumerate(levels):
