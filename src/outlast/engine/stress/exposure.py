@@ -21,7 +21,7 @@ import numpy as np
 from outlast.engine.experiment.schedules import Schedule
 from outlast.engine.numerics.arrays import Floats, Integers, zeros
 from outlast.engine.numerics.elementary import exp_plus, log
-from outlast.engine.numerics.kernel import bare_kernel, inner_kernel
+from outlast.engine.numerics.kernel import bare_kernel, inlined_kernel
 from outlast.engine.numerics.matrices import multiply
 
 _BLOCK = 256
@@ -111,7 +111,7 @@ def warm_up_exposure() -> None:
     time_to_exposure(table, one, only, only, exposure_by(table, one, only, *placed(table, only, one[0]))[0])
 
 
-@inner_kernel
+@inlined_kernel
 def _sum_steps(table: StepTable, work: RunningSums, schedule: int, weights: Floats, row: int) -> None:
     """Indexes are unsigned, and no views are made, since most schedules have so few steps that those would show."""
     is_held = True
