@@ -53,6 +53,8 @@ def test_every_revision_has_its_own_schedules_and_stores_only_what_changed(clien
         (steps((0, 65), (9, 75), (4, 85)), "invalid_schedule", "schedules.s.2.start"),
         (steps((0, 65), (9, 75), (9, 85)), "invalid_schedule", "schedules.s.2.start"),
         (steps((0, 65, True)), "invalid_schedule", "schedules.s.0.ramp"),
+        (steps((0, 65), (1e308, 75)), "invalid_schedule", "schedules.s.1"),
+        (steps((0, 65, True), (5e-324, 75)), "invalid_schedule", "schedules.s.1"),
         (steps((0, -999)), "impossible_stress", "schedules.s.0.stress.temperature"),
         ([{"start": 0, "stress": {"temperature": 65}}], "missing_stress", "schedules.s.0.stress.humidity"),
         ([], "invalid_request", "schedules.s"),

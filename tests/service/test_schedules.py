@@ -96,7 +96,7 @@ _SIZES = st.floats(-1e30, 1e30) | st.sampled_from([-999.0, 1.234, 9999.0])
 @given(st.data(), st.lists(st.sampled_from(_NAMES), min_size=1, max_size=3, unique=True))
 def test_any_download_uploads_unchanged(data, names):
     definition = Definition(stresses=dict.fromkeys(names, "V"))
-    later = data.draw(st.lists(st.floats(0, 1e30, exclude_min=True), max_size=30, unique=True))
+    later = data.draw(st.lists(st.floats(1e-80, 1e30), max_size=30, unique=True))
     levels = [[data.draw(_SIZES) for _ in names] for _ in range(len(later) + 1)]
     ramps = [data.draw(st.booleans()) for _ in later] + [False]
     schedule = Schedule("s", np.array([0.0, *sorted(later)]), np.array(levels), np.array(ramps))

@@ -30,8 +30,8 @@ class ColumnReadAs(Output):
     """Its header."""
     role: ColumnRole | Literal["start", "unit", "condition", "ignored"]
     """The field that it filled. `unit` is that of the readings, and `condition` gives stresses in words."""
-    field: Literal["mode", "entry", "schedule"] | None = None
-    """For a `status` of failure modes, a `start` of late entries, and a `condition` that names schedules."""
+    field: Literal["mode", "entry", "schedule", "ramp"] | None = None
+    """For a `status` of failure modes or of ramps, a `start` of late entries, and a `condition` that names schedules."""
     stress: str | None = None
     """The name of the stress, for a column of stress levels."""
     unit: str | None = None

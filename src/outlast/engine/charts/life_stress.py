@@ -44,7 +44,7 @@ def life_stress_chart(
     fit: Fit[Any], observed: ObservedLives | None = None, failed_at: Floats | None = None
 ) -> Chart:
     stress, lives = observed() if observed else (np.empty((0, len(_anchor(fit)))), np.empty(0))
-    tested = fit.data.tested_stress if failed_at is None else failed_at
+    tested = fit.tested_levels if failed_at is None else failed_at
     panels = [_panel(fit, name, stress, lives, tested) for name in varied_stresses(fit)]
     caption = "How the fitted life changes with stress."
     if any(series.label == _EXTRAPOLATED for panel in panels for series in panel.series):
@@ -66,7 +66,7 @@ def _anchor(fit: Fit[Any]) -> Floats:
 def _known_levels(fit: Fit[Any], column: int) -> Floats:
     name = fit.data.definition.stress_names[column]
     asked = [condition[name] for condition in fit.request.conditions or []]
-    return np.unique(np.concatenate((fit.data.tested_stress[:, column], asked, [_anchor(fit)[column]])))
+    return np.unique(np.concatenate((fit.tested_levels[:, column], asked, [_anchor(fit)[column]])))
 
 
 def _along(fit: Fit[Any], column: int, levels: Floats) -> list[Exposure]:

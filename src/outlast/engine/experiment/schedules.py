@@ -14,7 +14,9 @@ from outlast.engine.refusal import Refusal, suggestion
 from outlast.engine.schemas.base import Condition, Flag, Input, NonNegative
 
 MOST_STEPS = 100_000
+OUT_OF_RANGE = "has a start or a level beyond 1e100, or starts within 1e-100 of the step before."
 
+_LARGEST = 1e100
 _MOST_LEVELS = 200
 # A ramp may start from a level, such as 0 V, at which it spends no time and that no relation can take.
 _ALONG_A_RAMP = np.array([1e-3, 0.5, 1 - 1e-3])
@@ -66,7 +68,10 @@ class Schedule:
             detail = f"The last step of '{name}' is a ramp, but has no next step to move to. Add one."
             raise Refusal("invalid_schedule", detail, f"{place}.{len(steps) - 1}.ramp")
         stress = [definition.levels(step.stress, f"{place}.{at}.stress") for at, step in enumerate(steps)]
-        return Schedule(name, starts, np.array(stress) + 0.0, np.array([step.ramp for step in steps]))
+        schedule = Schedule(name, starts, np.array(stress) + 0.0, np.array([step.ramp for step in steps]))
+        if (extreme := np.flatnonzero(schedule.out_of_range)).size:
+            raise Refusal("invalid_schedule", f"A step of '{name}' {OUT_OF_RANGE}", f"{place}.{extreme[0]}")
+        return schedule
 
     @staticmethod
     def of_steps(name: str, starts: Floats, stress: Floats) -> "Schedule":
@@ -75,6 +80,12 @@ class Schedule:
 
     def __len__(self) -> int:
         return len(self.starts)
+
+    @property
+    def out_of_range(self) -> Flags:
+        """The steps with which sums or slopes could overflow."""
+        largest = np.maximum(self.starts, np.abs(self.stress).max(axis=1))
+        return np.asarray((largest > _LARGEST) | (np.diff(self.starts, prepend=-1.0) < 1 / _LARGEST))
 
     def steps(self, definition: Definition) -> list[ScheduleStep]:
         columns = zip(self.starts.tolist(), self.stress, self.ramps.tolist(), strict=True)

@@ -40,6 +40,7 @@ from outlast.engine.stress.questions import exposures_of
 from outlast.engine.wording import summarise
 
 _FEWEST_FAILING = 1e-6
+_LEAST_AGEING = 0.01
 
 
 @dataclass(frozen=True)
@@ -159,13 +160,36 @@ class Fit(Analysis[RequestType]):
     @cached_property
     def _tested_cells(self) -> tuple[Floats, Floats]:
         """Their levels, and how long each was tested. A schedule counts as the levels at which it aged most."""
-        cells, levels, ends = self.tested.cells, self.tested.cells.stress.copy(), self.tested.cell_ends.copy()
-        for cell in (cell for cell, schedule in enumerate(cells.schedules) if schedule):
-            exposure = cell_exposure(self.data.definition, cells, cell, ends[cell])
-            parts = self.log_speeds_at(exposure.stress) + np.log(exposure.shares)
-            levels[cell] = special.softmax(parts) @ exposure.stress
+        levels, ends = self.tested.cells.stress.copy(), self.tested.cell_ends.copy()
+        for cell, (stress, parts) in self._ageing_on_schedules.items():
+            levels[cell] = special.softmax(parts) @ stress
             ends[cell] *= np.exp(special.logsumexp(parts) - self.log_speeds_at(levels[[cell]])[0])
         return levels, ends
+
+    @cached_property
+    def _ageing_on_schedules(self) -> dict[int, tuple[Floats, Floats]]:
+        """By cell: rows of levels, and ln of the part that each has in the average speed."""
+        cells, ends = self.tested.cells, self.tested.cell_ends
+        exposures = {
+            cell: cell_exposure(self.data.definition, cells, cell, ends[cell])
+            for cell, schedule in enumerate(cells.schedules)
+            if schedule
+        }
+        return {
+            cell: (each.stress, self.log_speeds_at(each.stress) + np.log(each.shares))
+            for cell, each in exposures.items()
+        }
+
+    @property
+    def tested_levels(self) -> Floats:
+        """Rows of them, less those at which a schedule hardly aged anything: a chamber's trip is no test."""
+        if not self.tested.schedules:
+            return self.data.tested_stress
+        rows = [np.delete(self.tested.cells.stress, list(self._ageing_on_schedules), axis=0)]
+        for stress, parts in self._ageing_on_schedules.values():
+            order = np.argsort(self.log_speeds_at(stress))
+            rows.append(stress[order][special.softmax(parts[order]).cumsum() > _LEAST_AGEING])
+        return np.vstack(rows)
 
     @abstractmethod
     def log_speeds_at(self, stress: Floats) -> Floats:

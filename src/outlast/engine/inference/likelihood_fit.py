@@ -17,7 +17,7 @@ from outlast.engine.inference.intervals import Bounds
 from outlast.engine.inference.life import Target
 from outlast.engine.inference.parameters import ParameterKind, to_natural, to_working
 from outlast.engine.numerics.arrays import Bundle, Floats, blocks, finite, join, stream
-from outlast.engine.numerics.pulse import Pulse
+from outlast.engine.numerics.pulse import Pulse, no_pulse
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.requests import Interval, IntervalRequest, Question
 from outlast.engine.schemas.results import IntervalSummary, Parameter, Table
@@ -92,6 +92,12 @@ class LikelihoodFit(Fit[Request]):
     @property
     def units(self) -> int:
         return self.interval.refits
+
+    def shards(self, pulse: Pulse = no_pulse) -> list[range]:
+        """The first replicate is not timed: it sets up the rest, which on a long log costs as much as thousands."""
+        if self.units:
+            self.run(range(1), lambda _: pulse(0))
+        return super().shards(pulse)
 
     def run(self, units: range, pulse: Pulse) -> Bundle:
         parts, done, chunk = [], 0, 1

@@ -8,6 +8,7 @@ import numpy as np
 from outlast.engine.experiment.data import READING_STATUS, Dataset, Readings
 from outlast.engine.experiment.definition import Definition, Failure, required_failure
 from outlast.engine.experiment.schedules import Schedule
+from outlast.engine.experiment.unit_checks import check_units
 from outlast.engine.inference.schedules.warnings import CUMULATIVE_EXPOSURE
 from outlast.engine.numerics.arrays import Floats, finite, stream
 from outlast.engine.refusal import Refusal, suggestion
@@ -15,7 +16,7 @@ from outlast.engine.schemas import results
 from outlast.engine.schemas.requests import AnalysisRequest, RemainingLifeRequest
 from outlast.engine.schemas.warnings import ResultWarning
 from outlast.engine.stress.condensing import condensed, in_coarse_steps
-from outlast.engine.stress.exposure import Exposure
+from outlast.engine.stress.exposure import Exposure, levels_of
 from outlast.engine.stress.questions import schedule_exposure, schedule_of
 
 Sample = tuple[Floats, Floats]
@@ -60,6 +61,8 @@ def remaining_life(
         schedule_exposure(definition, each) if each.name else Exposure.constant(each.stress[0])
         for each in (past, future)
     ]
+    if past.name or future.name:
+        check_units(definition, data.tested_stress, levels_of(asked))
     check_question(asked, failure)
     rng = stream(recorded.seed or 0, 0, _STREAM_PURPOSE)
     history = SpecimenHistory(readings, position, asked[1], whole, failure)

@@ -122,7 +122,8 @@ def coefficient_warnings(predictor: Predictor, on_life: Mapping[str, float]) -> 
             message = (
                 f"Life rises with '{name}': its coefficient on life is {number(slope)}. Unless less of it does "
                 "more harm, life in use is then extrapolated the wrong way. Check the levels and the columns. "
-                "A step-stress test that was saved as each specimen's level at failure looks like this."
+                "A step-stress test that was saved as each specimen's level at failure looks like this: give its "
+                "steps as a schedule."
             )
             warnings.append(ResultWarning(code="life_rises_with_stress", message=message))
         if predictor.relations[name] in THERMAL_RELATIONS and not low <= slope <= high:

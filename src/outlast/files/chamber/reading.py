@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from outlast.engine.experiment.definition import Definition
-from outlast.engine.experiment.schedules import MOST_STEPS, Schedule
+from outlast.engine.experiment.schedules import MOST_STEPS, OUT_OF_RANGE, Schedule
 from outlast.engine.numerics.arrays import Flags, Floats
 from outlast.engine.schemas.records import FileNotes
 from outlast.engine.schemas.warnings import ResultWarning
@@ -20,7 +20,7 @@ from outlast.files.chamber.stress_columns import (
 )
 from outlast.files.chamber.time_columns import take_time_columns
 from outlast.files.chamber.times import read_starts
-from outlast.files.faults import FileRefusal, listed, quoted, rows_in_words
+from outlast.files.faults import FileRefusal, listed, rows_in_words
 from outlast.files.grid import BLANK
 from outlast.files.layout.sheets import open_table
 from outlast.files.layout.table import word_of
@@ -85,6 +85,8 @@ def read_schedule(
         if usual:
             warn_of_spikes(reader, stress, own)
     schedule = Schedule(name, np.append(0.0, starts[1:]), levels, _ramps(reader, ramp))
+    times = reader.cells(columns.fields["time"])
+    reader.refuse(schedule.out_of_range, times, f"The step at {{}} {OUT_OF_RANGE}", "invalid_schedule")
     return ScheduleFile(schedule, _finish(reader), reader.warnings)
 
 
@@ -163,8 +165,7 @@ def _ramps(reader: Reader, header: Header | None) -> Flags:
     )
     message = "The last step is a ramp, but has no next step to move to. Add one."
     reader.refuse((said > 0) & (reader.rows == reader.rows[-1]), cells, message, "invalid_schedule")
-    reader.describe(header, role="status")
-    reader.notes.append(f"{quoted(header.label)} says which steps are ramps.")
+    reader.describe(header, role="status", field="ramp")
     return said > 0
 
 

@@ -98,5 +98,5 @@ def ended_log_warnings(definition: Definition, tested: Tested) -> list[ResultWar
                 f"its specimens were tested until {duration(end, definition)}. The last levels are taken to hold "
                 "until then. If the log is incomplete, upload the whole of it."
             )
-            warnings.append(ResultWarning(code="schedule_ends_early", message=message))
+            warnings.append(ResultWarning(code="log_ends_early", message=message))
     return warnings
