@@ -93,6 +93,20 @@ def test_the_life_tests_with_modes_and_without_failures_are_answered(live):
     assert "is at least" in results[1]["summary"]
 
 
+def test_the_step_stress_test_is_fitted_and_asked_about_a_mission(live):
+    definition, rows, question = requests("docs/schedules.md")
+    made = experiment(live.client, definition)
+    assert live.client.post(f"{made}/lifetimes", json=rows).json()["added"] == 6
+    record = finished(live.client, made, {"method": "life_test", "seed": 1})
+    assert "cumulative_exposure" in [each["code"] for each in record["result"]["warnings"]]
+    _, shipped = live.client.post(f"/v1/analyses/{record['id']}/predictions", json=question).json()["life"]
+    assert (shipped["schedule"], shipped["exposure"]["duration"]) == ("shipped", 4000)
+    # −10,000 K / ln(0.05·exp(−10,000/333.15) + 0.95·exp(−10,000/298.15))
+    assert shipped["exposure"]["mean_kinetic_temperature"]["temperature"] == pytest.approx(33.906, abs=1e-3)
+    for name in ("schedules", "probability"):
+        assert live.client.get(f"/v1/analyses/{record['id']}/plots/{name}.svg").status_code == 200
+
+
 def test_the_plan_with_more_cool_specimens_has_the_narrower_interval(live):
     definition, planning_values, study = requests("docs/coverage.md")
     plan = experiment(live.client, definition)

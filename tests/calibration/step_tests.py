@@ -82,6 +82,10 @@ TRUTHS = {
     "Weibull, a ramp and a constant cell of 20": lifetimes([RAMPED, 85.0], 20),
     "Weibull, one shared schedule of 40": lifetimes([STEPS_UP], 40),
     "Lognormal, one shared schedule of 40": lifetimes([STEPS_UP], 40, "lognormal"),
+    "Weibull, one step up for 40, with about 4 failures before it": lifetimes(
+        [[(0, 70), (500, 95)]], 40, end=750.0
+    ),
+    "Lognormal, one shared schedule of 20": lifetimes([STEPS_UP], 20, "lognormal"),
     "Power path, two schedules of 6": paths(TWO, 6),
     "Power path, one shared schedule of 12": paths([STEPS_UP], 12),
     "Gamma process, two schedules of 6": gamma_process(TWO, 6),

@@ -82,6 +82,11 @@ class LikelihoodFit(Fit[Request]):
         """The least half-width, in standard errors, of a studentized interval for a life or a coefficient."""
         return 0.0
 
+    @property
+    def is_at_least_wald(self) -> bool:
+        """Whether no studentized limit may lie inside the Wald limit."""
+        return False
+
     def save(self) -> Bundle:
         return {"theta": self.theta, "root": self.covariance_factor}
 
@@ -169,7 +174,9 @@ class LikelihoodFit(Fit[Request]):
                     lambda thetas, factors: self.life_figures(target, thetas, factors), "studentized" in kinds
                 )
             least = variant.least_critical_value(confidence) if interval.kind == "studentized" else 0.0
-            bounds.append(_bounds(measured[interval.refits], interval, confidence, least))
+            bounds.append(
+                _bounds(measured[interval.refits], interval, confidence, least, self.is_at_least_wald)
+            )
         return bounds
 
     def parameter_table(self) -> dict[str, Parameter]:
@@ -183,7 +190,7 @@ class LikelihoodFit(Fit[Request]):
             self.interval.kind == "studentized",
         )
         least = self.least_critical_value(self.request.confidence) * (np.array(kinds) == "real")
-        bounds = _bounds(measured, self.interval, self.request.confidence, least)
+        bounds = _bounds(measured, self.interval, self.request.confidence, least, self.is_at_least_wald)
         lower, upper = to_natural(bounds.lower, kinds), to_natural(bounds.upper, kinds)
         values, errors = _by_differences(
             self.parameters, self.theta[None, :], self.covariance_factor[None, :]
@@ -269,7 +276,11 @@ def _by_differences(
 
 
 def _bounds(
-    measured: _Measured, interval: Interval, confidence: float, least_critical: Floats | float
+    measured: _Measured,
+    interval: Interval,
+    confidence: float,
+    least_critical: Floats | float,
+    at_least_wald: bool,
 ) -> Bounds:
     estimate, replicates = measured.estimate, measured.replicates
     if interval.kind == "wald":
@@ -280,6 +291,11 @@ def _bounds(
         return intervals.percentile(estimate, replicates, confidence)
     if interval.kind == "bias_corrected":
         return intervals.bias_corrected(estimate, replicates, confidence)
-    return intervals.studentized(
+    by_t = intervals.studentized(
         estimate, measured.error, replicates, measured.errors, confidence, least_critical
+    )
+    if not at_least_wald:
+        return by_t
+    return Bounds(
+        estimate, *intervals.widest(by_t.limits, intervals.wald(estimate, measured.error, confidence).limits)
     )

@@ -39,7 +39,7 @@ from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.requests import Interval, Question
 from outlast.engine.schemas.results import FitStatistics, Table
 from outlast.engine.schemas.warnings import ResultWarning
-from outlast.engine.stress.cells import Tested
+from outlast.engine.stress.cells import Tested, stepped_terms
 from outlast.engine.stress.exposure import Exposure, levels_of
 from outlast.engine.stress.questions import exposures_of
 
@@ -128,6 +128,22 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
 
     def life_figures(self, target: Target, thetas: Floats, factors: Floats | None) -> tuple[Floats, Floats]:
         return self.system.figures(target, thetas, factors)
+
+    @cached_property
+    def is_at_least_wald(self) -> bool:
+        """Where steps show the effect of stress, a larger effect has a far larger error, and t is no pivot.
+
+        With some four failures in the milder of two steps, its lower limit alone overstated life in one test of six.
+        """
+        return any(
+            is_stepped and f"acceleration.{term}" in mode.regression.unknown
+            for mode in self.system.counted_modes
+            for term, is_stepped in zip(
+                mode.regression.predictor.terms,
+                stepped_terms(mode.regression.predictor, self.lifetimes),
+                strict=True,
+            )
+        )
 
     def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:
         if not any(mode.is_mixed for mode in self.system.counted_modes):
