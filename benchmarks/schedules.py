@@ -2,11 +2,13 @@
 
     python -m benchmarks.schedules
 
-Each test has three cells, which are at constant temperatures, on five steps of their own, on the same five,
- or on a log of 10,000 rows each.
+Each test has three cells, which are at constant temperatures, on five steps of their own, on the same five, or on a
+log of 10,000 rows each.
 Times are the processor's, for simulating and refitting, with any condensing of the logs, in the best of five rounds.
 """
 
+import os
+import sys
 import time
 
 import numpy as np
@@ -14,6 +16,7 @@ import numpy as np
 from outlast.engine import runner
 from outlast.engine.analysis import Context
 from outlast.engine.numerics.pulse import no_pulse
+from outlast.service.jobs.pool import ALLOCATOR
 from tests import schedule_data as plain
 from tests.support import parse
 
@@ -74,4 +77,7 @@ def main():
 
 
 if __name__ == "__main__":
+    if ALLOCATOR.keys() - os.environ.keys():
+        # As in a worker. glibc reads these only when a process starts.
+        os.execve(sys.executable, sys.orig_argv, ALLOCATOR | dict(os.environ))
     main()

@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 READY, WAKE = b"ready\n", b"wake\n"
 _STOP_SECONDS = 8
 # glibc would otherwise hand back each chunk's arrays and fault them in again, for a tenth of a study's time.
-_ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
+ALLOCATOR = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 
 
 class Pool:
@@ -92,7 +92,7 @@ class Pool:
             [sys.executable, "-P", "-m", "outlast.worker", name],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_ALLOCATOR | dict(os.environ) | self._service.settings.as_environment(),
+            env=ALLOCATOR | dict(os.environ) | self._service.settings.as_environment(),
         )
         if hasattr(os, "set_blocking"):
             os.set_blocking(process.stdin.fileno(), False)  # type: ignore[union-attr]
