@@ -31,7 +31,7 @@ class ColumnReadAs(Output):
     role: ColumnRole | Literal["start", "unit", "condition", "ignored"]
     """The field that it filled. `unit` is that of the readings, and `condition` gives stresses in words."""
     field: Literal["mode", "entry", "schedule", "ramp"] | None = None
-    """For a `status` of failure modes or of ramps, a `start` of late entries, and a `condition` that names schedules."""
+    """For a `status` of failure modes or ramps, a `start` of late entries, and a `condition` that names schedules."""
     stress: str | None = None
     """The name of the stress, for a column of stress levels."""
     unit: str | None = None
