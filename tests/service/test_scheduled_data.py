@@ -204,3 +204,11 @@ def test_a_files_own_schedule_may_grow_but_not_rewrite_the_past(client, monkeypa
     refused(send([0, 100], 400), 409, "conflicting_data")
     assert ok(send([0, 90], 200, on_conflict="replace", reason="Misread"), 201)["revision"] == 4
     assert starts() == [0, 90]
+
+
+def test_a_column_that_names_stored_schedules_goes_before_the_levels_beside_it(client):
+    path = new_experiment(client, schedules={"up": UP})
+    content = "Hours,Temp (°C),RH (%),Schedule\n80,65,85,up\n310,85,85,up\n".encode()
+    reply = ok(client.post(f"{path}/lifetimes", content=content), 201)
+    assert "neither read nor checked" in reply["warnings"][0]["message"]
+    assert [row["schedule"] for row in ok(client.get(f"{path}/lifetimes"))["items"]] == ["up", "up"]

@@ -1,6 +1,6 @@
 """Uploading data."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +21,7 @@ from outlast.service.experiments.checks import check_limit, check_same_units
 from outlast.service.experiments.revisions import Snapshot, add_revision, lock_latest, read_snapshot
 from outlast.service.experiments.schemas import Counts, Document
 from outlast.service.schedules.changes import changes_in_words, check_changes
-from outlast.service.schedules.stored import store_schedules
+from outlast.service.schedules.stored import store_schedules, stored_schedules
 from outlast.service.settings import Settings
 from outlast.service.store import tables
 from outlast.service.web.idempotency import Receipt, keep
@@ -47,8 +47,9 @@ def upload_data(
     database, settings = service.database, service.settings
     with database.read() as connection:
         seen = read_snapshot(connection, experiment_id)
+        schedules = stored_schedules(connection, seen)
     # Reading and comparing take longest, so they come before the lock.
-    upload = _read(kind, content, seen.document, query, settings)
+    upload = _read(kind, content, seen.document, query, settings, schedules)
     with database.read() as connection:
         difference = _compare(connection, seen, upload, whole, on_conflict, settings)
     if query.dry_run:
@@ -79,7 +80,7 @@ def check_upload(
     schedules: Mapping[str, Schedule] | None = None,
 ) -> None:
     """Refuse what a new experiment with this definition and these schedules would, before one is made."""
-    upload = _read(kind, content, definition, options, service.settings)
+    upload = _read(kind, content, definition, options, service.settings, schedules or ())
     moment = tables.now()
     document = Document(name="new", **{name: getattr(definition, name) for name in Definition.model_fields})
     empty = Snapshot("", 0, document, Counts(), 1, 1, moment, moment)
@@ -118,13 +119,18 @@ def _compare(
 
 
 def _read(
-    kind: Kind, content: bytes, definition: Definition, options: FileOptions, settings: Settings
+    kind: Kind,
+    content: bytes,
+    definition: Definition,
+    options: FileOptions,
+    settings: Settings,
+    schedules: Collection[str],
 ) -> ReadingRows | LifetimeRows:
     most = settings.max_readings if kind == "measurements" else settings.max_specimens
     text = json_rows.json_body(content, options, FileOptions())
     if text is None:
         read_file = files.read_measurements if kind == "measurements" else files.read_lifetimes
-        return read_file(content, definition, options, most)
+        return read_file(content, definition, options, most, schedules)
     read = json_rows.read_measurements if kind == "measurements" else json_rows.read_lifetimes
     return read(text, definition, most)
 
