@@ -14,13 +14,17 @@ import numpy as np
 from tests.calibration.life_tests import INTERVALS, RIGHT_SHAPES, WRONG_SHAPES
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
+def options_of(description):
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("words", nargs="*", default=[""])
     parser.add_argument("--experiments", type=int, default=1000)
     parser.add_argument("--replicates", type=int, default=199)
     parser.add_argument("--workers", type=int, default=2)
-    options = parser.parse_args()
+    return parser.parse_args()
+
+
+def main():
+    options = options_of(__doc__)
 
     def chosen(table, truths):
         return [

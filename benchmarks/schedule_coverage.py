@@ -5,12 +5,12 @@ python -m benchmarks.schedule_coverage [--experiments 1000] [--replicates 199] [
 Words choose the rows whose names hold them.
 """
 
-import argparse
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
 
+from benchmarks.life_calibration import options_of
 from tests.calibration.step_tests import TRUTHS
 
 
@@ -19,12 +19,7 @@ def limits(name, replicates, seed):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("words", nargs="*", default=[""])
-    parser.add_argument("--experiments", type=int, default=1000)
-    parser.add_argument("--replicates", type=int, default=199)
-    parser.add_argument("--workers", type=int, default=2)
-    options = parser.parse_args()
+    options = options_of(__doc__)
     print(
         "| Test | B10 in use | Median in use | B10, mission | Median, mission | Refused |\n"
         + "| --- " * 6

@@ -13,6 +13,7 @@ from outlast.engine.experiment.definition import Definition
 from outlast.engine.experiment.schedules import Schedule, ScheduleStep
 
 USE = 40.0
+X_AT_85 = -11604.518 / 358.15
 OVEN = Definition(
     stresses={"temperature": "celsius"},
     use_condition={"temperature": USE},

@@ -5,7 +5,7 @@ import pytest
 
 from outlast.engine import runner
 from tests import schedule_data as plain
-from tests.schedule_data import RAMPED, STEPS_DOWN, STEPS_UP, age, chamber_log
+from tests.schedule_data import RAMPED, STEPS_DOWN, STEPS_UP, X_AT_85, age, chamber_log
 from tests.support import analyse
 
 DESIGNS = {
@@ -13,7 +13,6 @@ DESIGNS = {
     "steps, a ramp and a constant cell": [STEPS_DOWN, RAMPED, 85.0],
     "chamber logs": [chamber_log(75, 600), chamber_log(95, 600, seed=1)],
 }
-X_AT_85 = -11604.518 / 358.15
 each_design = pytest.mark.parametrize("cells", DESIGNS.values(), ids=DESIGNS)
 
 

@@ -91,6 +91,10 @@ class ReadAs(Output):
     notes: list[str] = Field(default_factory=list)
     """The remaining decisions, in words."""
 
+    def as_notes(self, warnings: list[ResultWarning]) -> FileNotes:
+        ignored = [each.header or each.letter for each in self.columns if each.role == "ignored"]
+        return FileNotes(ignored_columns=ignored, select=self.select, warnings=warnings)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rows:
@@ -119,10 +123,9 @@ class Rows:
     def notes(self) -> FileNotes | None:
         if self.read_as is None:
             return None
-        ignored = [each.header or each.letter for each in self.read_as.columns if each.role == "ignored"]
         # An analysis screens the readings as they then are.
         warnings = [each for each in self.warnings if each.code != "suspect_reading"]
-        return FileNotes(ignored_columns=ignored, select=self.read_as.select, warnings=warnings)
+        return self.read_as.as_notes(warnings)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -9,11 +9,11 @@ from outlast.engine.numerics.arrays import stream
 from outlast.engine.refusal import Refusal
 from outlast.engine.studies.design import PlannedCell, planned_data
 from tests import schedule_data as plain
+from tests.schedule_data import X_AT_85
 from tests.support import analyse, result_of
 
 CELLS = [plain.STEPS_UP, plain.RAMPED]
 MISSION = [(0, 60), (200, 25), (5000, 40)]
-X_AT_85 = -11604.518 / 358.15
 WEIBULL = {"method": "life_test", "model": {"distribution": "weibull"}}
 TRUE = {"intercept": 6.4 + 0.7 * X_AT_85, "acceleration.temperature": 0.7, "scale": 0.5}
 DATA = plain.with_missions(

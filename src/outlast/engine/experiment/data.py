@@ -83,6 +83,11 @@ class Cells:
     def schedule(self, cell: int) -> Schedule | None:
         return self.schedules[cell] if self.schedules else None
 
+    @property
+    def scheduled(self) -> dict[int, Schedule]:
+        """The cells that follow a schedule, each with its own."""
+        return {cell: schedule for cell, schedule in enumerate(self.schedules) if schedule}
+
     def levels_until(self, ends: Floats, chosen: Integers | None = None) -> Floats:
         """Rows of the levels that the `chosen` cells, or all, have met by their `ends`."""
         chosen = np.arange(len(self)) if chosen is None else chosen
@@ -153,6 +158,12 @@ class Readings:
             status=np.broadcast_to(np.asarray(status, dtype=np.int64), owner.shape)[order],
             replicate=replicates[order],
         ).on_schedules(_taken(tuple(schedule or ()), first))
+
+    @staticmethod
+    def of_one(times: Floats, levels: Floats, schedule: Schedule | None) -> "Readings":
+        """Of one specimen, to work out a curve on. Its values mean nothing."""
+        stress = np.tile(levels, (len(times), 1))
+        return Readings.from_rows([""] * len(times), times, times, stress).on_schedules([schedule])
 
     def on_schedules(self, schedules: Sequence[Schedule | None]) -> "Readings":
         """With one for each specimen, which takes the place of its row of `stress`."""

@@ -171,16 +171,14 @@ class Fit(Analysis[RequestType]):
         """By cell: rows of levels, and ln of the part that each has in the average speed."""
         cells, ends = self.tested.cells, self.tested.cell_ends
         exposures = {
-            cell: cell_exposure(self.data.definition, cells, cell, ends[cell])
-            for cell, schedule in enumerate(cells.schedules)
-            if schedule
+            cell: cell_exposure(self.data.definition, cells, cell, ends[cell]) for cell in cells.scheduled
         }
         return {
             cell: (each.stress, self.log_speeds_at(each.stress) + np.log(each.shares))
             for cell, each in exposures.items()
         }
 
-    @property
+    @cached_property
     def tested_levels(self) -> Floats:
         """Rows of them, less those at which a schedule hardly aged anything: a chamber's trip is no test."""
         if not self.tested.schedules:

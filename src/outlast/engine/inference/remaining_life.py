@@ -15,8 +15,10 @@ from outlast.engine.refusal import Refusal, suggestion
 from outlast.engine.schemas import results
 from outlast.engine.schemas.requests import AnalysisRequest, RemainingLifeRequest
 from outlast.engine.schemas.warnings import ResultWarning
+from outlast.engine.stress.acceleration import Predictor
+from outlast.engine.stress.cells import relative_terms
 from outlast.engine.stress.condensing import condensed, in_coarse_steps
-from outlast.engine.stress.exposure import Exposure, levels_of
+from outlast.engine.stress.exposure import Exposure, StepTable, levels_of, step_table
 from outlast.engine.stress.questions import schedule_exposure, schedule_of
 
 Sample = tuple[Floats, Floats]
@@ -40,6 +42,11 @@ class SpecimenHistory:
     future: Exposure
     schedule: Schedule
     failure: Failure
+
+    def steps(self, predictor: Predictor) -> StepTable:
+        """Its `schedule`, with terms that count from the levels of its readings."""
+        terms = relative_terms(predictor, self.schedule.stress, self.readings.stress[0])
+        return step_table([self.schedule.starts], [terms])
 
 
 def remaining_life(

@@ -16,15 +16,14 @@ def failure_levels(lifetimes: Lifetimes) -> Floats:
     """Rows of the levels at which failures were seen or found."""
     levels = lifetimes.stress.copy()
     times = np.where(lifetimes.status == INTERVAL, lifetimes.time_upper, lifetimes.time)
-    for cell, schedule in enumerate(lifetimes.cells.schedules):
-        if schedule:
-            rows = lifetimes.cells.index == cell
-            levels[rows] = schedule.levels_at(times[rows])
+    for cell, schedule in lifetimes.cells.scheduled.items():
+        rows = lifetimes.cells.index == cell
+        levels[rows] = schedule.levels_at(times[rows])
     return np.asarray(levels[lifetimes.status != CENSORED])
 
 
 def failures_chart(sample: FittedSample) -> Chart:
-    cells = [cell for cell, schedule in enumerate(sample.lifetimes.cells.schedules) if schedule]
+    cells = list(sample.lifetimes.cells.scheduled)
     panels = [_panel(sample, cells[position]) for position in evenly(len(cells), MOST_PANELS)]
     caption = (
         "The share that had failed as the stress changed. The model should follow the points through every step. "

@@ -55,11 +55,10 @@ def cell_steps(
     """
     starts, terms = [np.zeros(1)], [np.zeros((1, 1 + len(predictor.terms)))]
     numbers = np.zeros(len(cells), np.int64)
-    for cell, schedule in enumerate(cells.schedules):
-        if schedule:
-            steps, numbers[cell] = steps_of(cell, schedule), len(starts)
-            starts.append(steps.starts)
-            terms.append(relative_terms(predictor, steps.stress, cells.stress[cell]))
+    for cell, schedule in cells.scheduled.items():
+        steps, numbers[cell] = steps_of(cell, schedule), len(starts)
+        starts.append(steps.starts)
+        terms.append(relative_terms(predictor, steps.stress, cells.stress[cell]))
     return step_table(starts, terms), numbers
 
 

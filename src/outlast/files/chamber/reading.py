@@ -47,8 +47,7 @@ class ScheduleFile:
 
     @property
     def notes(self) -> FileNotes:
-        ignored = [each.header or each.letter for each in self.read_as.columns if each.role == "ignored"]
-        return FileNotes(ignored_columns=ignored, select=self.read_as.select, warnings=self.warnings)
+        return self.read_as.as_notes(self.warnings)
 
 
 def read_schedule(

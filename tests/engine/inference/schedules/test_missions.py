@@ -9,12 +9,11 @@ from outlast.engine.experiment.data import Dataset
 from outlast.engine.schemas.requests import Question, RemainingLifeRequest
 from outlast.engine.stress.exposure import Exposure
 from tests import schedule_data as plain
-from tests.schedule_data import age, time_at_age
+from tests.schedule_data import X_AT_85, age, time_at_age
 from tests.support import analyse
 
 SHIPPED = [(0, 70), (200, 25), (5000, 30, "ramp"), (9000, 55), (12000, 40)]
 LOGGED = [(8.76 * row, 45 + 12 * np.sin(row / 40)) for row in range(3000)]
-X_AT_85 = -11604.518 / 358.15
 NOTHING = Dataset.of(plain.OVEN)
 each_mission = pytest.mark.parametrize("mission", [SHIPPED, LOGGED], ids=["shipped", "logged"])
 

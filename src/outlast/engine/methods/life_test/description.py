@@ -58,8 +58,8 @@ class Summary:
         """The stress and the median of each cell that can be fitted alone."""
         cells = self.lifetimes.cells
         fitted = np.isfinite(self._own_medians) & (not self.request.model.without_modes)
-        fitted &= np.array([not cells.schedule(cell) for cell in range(len(cells))], dtype=np.bool_)
-        return self.lifetimes.cells.stress[fitted], self._own_medians[fitted]
+        fitted[list(cells.scheduled)] = False
+        return cells.stress[fitted], self._own_medians[fitted]
 
     def details(self, by_mode: list[tuple[dict[str, Parameter], list[LifeEstimate]]]) -> LifeTestDetails:
         """`by_mode` has each mode's parameters and lives, if there are several."""
@@ -154,7 +154,7 @@ class Summary:
         """In use and in each cell, less a constant: with modes, the median of the specimens that fail."""
         stress = np.vstack((self.definition.use_levels, self.lifetimes.cells.stress))
         log_lives = self._log_lives_of(self.system.leader.locations(stress), self.system.life_at(stress))
-        for cell in (cell for cell, schedule in enumerate(self.lifetimes.cells.schedules) if schedule):
+        for cell in self.lifetimes.cells.scheduled:
             exposure, leader = cell_exposures(self.definition, self.lifetimes, [cell])[0], self.system.leader
             life = self.system.life(self.system.theta[None, :], exposure)
             log_lives[1 + cell] = self._log_lives_of(

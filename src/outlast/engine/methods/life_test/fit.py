@@ -39,7 +39,7 @@ from outlast.engine.schemas.charts import Charts
 from outlast.engine.schemas.requests import Interval, Question
 from outlast.engine.schemas.results import FitStatistics, Table
 from outlast.engine.schemas.warnings import ResultWarning
-from outlast.engine.stress.cells import Tested, stepped_terms
+from outlast.engine.stress.cells import Tested
 from outlast.engine.stress.exposure import Exposure, levels_of
 from outlast.engine.stress.questions import exposures_of
 
@@ -138,11 +138,7 @@ class LifeTestFit(LikelihoodFit[LifeTestRequest]):
         return any(
             is_stepped and f"acceleration.{term}" in mode.regression.unknown
             for mode in self.system.counted_modes
-            for term, is_stepped in zip(
-                mode.regression.predictor.terms,
-                stepped_terms(mode.regression.predictor, self.lifetimes),
-                strict=True,
-            )
+            for term, is_stepped in zip(mode.regression.predictor.terms, mode.stepped, strict=True)
         )
 
     def life_bounds_by_interval(self, target: Target, wanted: list[tuple[Interval, float]]) -> list[Bounds]:

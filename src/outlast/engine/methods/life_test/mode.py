@@ -17,9 +17,9 @@ from outlast.engine.methods.life_test.estimation.maximum import likelihood_of, m
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.estimation.schedules import exact_cells
 from outlast.engine.methods.life_test.model import Regression
-from outlast.engine.numerics.arrays import Floats
+from outlast.engine.numerics.arrays import Flags, Floats
 from outlast.engine.stress.acceleration import Predictor
-from outlast.engine.stress.cells import cell_steps
+from outlast.engine.stress.cells import cell_steps, stepped_terms
 from outlast.engine.stress.condensing import in_fine_steps
 from outlast.engine.stress.exposure import Exposure
 
@@ -163,6 +163,11 @@ class ModeFit:
         thetas[found.spread == Spread.UNKNOWN, -1] = FAR
         thetas[found.spread == Spread.NOT_CONVERGED] = np.nan
         return thetas, (units[:, None] * found.covariance_factor)[:, :size, :size]
+
+    @cached_property
+    def stepped(self) -> Flags:
+        """The predictor's terms that change within schedules enough to show their effect."""
+        return stepped_terms(self.regression.predictor, self.lifetimes)
 
     @cached_property
     def log_likelihood(self) -> float:

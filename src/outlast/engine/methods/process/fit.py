@@ -260,7 +260,7 @@ class ProcessFit(LikelihoodFit[ProcessRequest]):
         return np.array([self.fitted.log_speed(each) for each in exposures])
 
     def log_speeds_at(self, stress: Floats) -> Floats:
-        return np.asarray(self.fitted.log_speeds(self.fitted.full[None, :], stress)[0])
+        return self.fitted.log_speeds_at(stress)
 
     def charts(self) -> Charts:
         if not len(self.steps.timeline):

@@ -72,12 +72,13 @@ class Fitted:
     def error_sd(self) -> float:
         return float(np.exp(self.full[LOG_ERROR]))
 
+    def log_speeds_at(self, stress: Floats) -> Floats:
+        """By the estimate."""
+        return np.asarray(self.log_speeds(self.full[None, :], stress)[0])
+
     def mean_path(self, cells: Cells, cell: int, times: Floats) -> Floats:
         """At rising `times`, from 0."""
-        stress = np.tile(cells.stress[cell], (len(times), 1))
-        readings = Readings.from_rows([""] * len(times), times, times, stress).on_schedules(
-            [cells.schedule(cell)]
-        )
+        readings = Readings.of_one(times, cells.stress[cell], cells.schedule(cell))
         progress = self.curves(readings, Timeline.of(readings)).progress(self.theta[None, :])[0]
         wear = self.process.wear(progress[np.searchsorted(np.unique(times), times)])
         return np.asarray(self.frame.intercept + self.frame.sign * wear)

@@ -68,12 +68,11 @@ def _beside_indicators(paths: FittedPaths, wider: Definition, stress: Floats) ->
     """Each specimen's schedule, with the indicators among its row of `stress`."""
     definition, readings = paths.data.definition, paths.data.readings
     schedules = list(readings.cells.schedules)
-    for cell, schedule in enumerate(schedules):
-        if schedule:
-            steps = condensed(definition, schedule, readings.time[readings.cell == cell])
-            levels = np.tile(stress[(readings.cells.index == cell).argmax()], (len(steps), 1))
-            levels[:, [wider.stress_names.index(name) for name in definition.stress_names]] = steps.stress
-            schedules[cell] = Schedule.of_steps(schedule.name, steps.starts, levels)
+    for cell, schedule in readings.cells.scheduled.items():
+        steps = condensed(definition, schedule, readings.time[readings.cell == cell])
+        levels = np.tile(stress[(readings.cells.index == cell).argmax()], (len(steps), 1))
+        levels[:, [wider.stress_names.index(name) for name in definition.stress_names]] = steps.stress
+        schedules[cell] = Schedule.of_steps(schedule.name, steps.starts, levels)
     return [schedules[cell] for cell in readings.cells.index] if schedules else []
 
 

@@ -12,8 +12,7 @@ from outlast.engine.paths.model.scales import check_readings, to_scale
 from outlast.engine.paths.model.series import whiten
 from outlast.engine.paths.model.structure import Structure, means_from
 from outlast.engine.refusal import Refusal
-from outlast.engine.stress.cells import relative_terms
-from outlast.engine.stress.exposure import Exposure, exposure_by, placed, step_table
+from outlast.engine.stress.exposure import Exposure, exposure_by, placed
 
 THETAS = 400
 _SAMPLES = 40
@@ -133,10 +132,7 @@ def _crossings(
     structure: Structure, thetas: Floats, history: SpecimenHistory, population: Population, inputs: Floats
 ) -> Floats:
     """Each reaction goes on from where it stands, at its rate in each step of the specimen's schedule."""
-    schedule, predictor = history.schedule, structure.predictor
-    table = step_table(
-        [schedule.starts], [relative_terms(predictor, schedule.stress, history.readings.stress[0])]
-    )
+    table = history.steps(structure.predictor)
     coefficients = structure.locations(thetas)[:, len(structure.shape.parameters) :].repeat(_SAMPLES, axis=0)
     exponent = (
         np.maximum(inputs[structure.rows.index(structure.exponent)], 1e-2)

@@ -174,9 +174,7 @@ def path_at(
     departure: Floats | None = None,
 ) -> Floats:
     """At rising `times`, of the specimen whose rows are the means plus its `departure`."""
-    levels = np.tile(stress, (len(times), 1))
-    readings = Readings.from_rows([""] * len(times), times, times, levels).on_schedules([schedule])
-    paths = PathsAtReadings(structure, readings)
+    paths = PathsAtReadings(structure, Readings.of_one(times, stress, schedule))
     rows = means_from(paths.design, theta[None, :])[0]
     if departure is not None:
         rows[: len(structure.rows), 0] += departure[: len(structure.rows)]

@@ -24,12 +24,12 @@ from outlast.engine.methods.life_test.diagnostics.shape import ShapeCheck, check
 from outlast.engine.methods.life_test.estimation.maximum import mixture_maxima
 from outlast.engine.methods.life_test.estimation.samples import Samples
 from outlast.engine.methods.life_test.mode import ModeFit
-from outlast.engine.numerics.arrays import Flags, Floats, Integers
+from outlast.engine.numerics.arrays import Floats, Integers
 from outlast.engine.refusal import Refusal
 from outlast.engine.schemas.results import CellPlace
 from outlast.engine.schemas.warnings import ResultWarning, SkippedCheck
 from outlast.engine.stress.acceleration import Predictor
-from outlast.engine.stress.cells import conditions_tested, stepped_terms
+from outlast.engine.stress.cells import conditions_tested
 from outlast.engine.wording import cell_words, number
 
 _FEW_FAILURES = 10
@@ -60,15 +60,11 @@ class ModeChecks:
     @cached_property
     def cells(self) -> CellFits:
         regression = self.mode.regression
-        within = np.isin(np.array(regression.free) - 1, np.flatnonzero(self._stepped))
+        within = np.isin(np.array(regression.free) - 1, np.flatnonzero(self.mode.stepped))
         fits = cell_fits(self.mode.sample, int((~within).sum()), regression.free_scale)
         return replace(
             fits, relation=fits.relation or within_schedules(regression.predictor, self.mode.lifetimes)
         )
-
-    @cached_property
-    def _stepped(self) -> Flags:
-        return stepped_terms(self.mode.regression.predictor, self.mode.lifetimes)
 
     @cached_property
     def shape(self) -> ShapeCheck:
@@ -138,7 +134,7 @@ class ModeChecks:
         warnings += separation_warnings(
             regression.predictor, rows, {term: by_term[term] for term in terms}, shape
         )
-        if self._stepped.any():
+        if self.mode.stepped.any():
             conditions = conditions_tested(regression.predictor, rows)
             return warnings + (
                 untestable_warnings(conditions) if terms and conditions <= len(regression.free) else []

@@ -21,8 +21,8 @@ from outlast.engine.stress.exposure import Exposure
 
 def acceleration_factors(fitted: Fitted, data: Dataset) -> list[CellFactor]:
     definition, cells = data.definition, data.readings.cells
-    log_speeds = fitted.log_speeds(fitted.full[None, :], np.vstack((definition.use_levels, cells.stress)))[0]
-    for cell in (cell for cell, schedule in enumerate(cells.schedules) if schedule):
+    log_speeds = fitted.log_speeds_at(np.vstack((definition.use_levels, cells.stress)))
+    for cell in cells.scheduled:
         log_speeds[1 + cell] = fitted.log_speed(cell_exposures(definition, data.readings, [cell])[0])
     return cell_factors(definition, cells, np.bincount(cells.index), -log_speeds)
 
@@ -67,12 +67,12 @@ def observed_life(fitted: Fitted, data: Dataset, steps: Steps, failure: Failure)
     log_lives = np.array([life.log_mean(MEAN_TAIL)[0], life.log_quantile(0.5)])
     with np.errstate(over="ignore"):
         modelled = np.exp(log_lives + (log_speeds[0] - log_speeds)[:, None])
-    for cell, schedule in enumerate(cells.schedules):
-        if schedule and crossed[cells.index == cell].any():
+    for cell, schedule in cells.scheduled.items():
+        if crossed[cells.index == cell].any():
             own = MissionLife(
                 data.definition,
                 schedule,
-                lambda stress: fitted.log_speeds(fitted.full[None, :], stress)[0],
+                fitted.log_speeds_at,
                 lambda exposure: fitted.life(fitted.theta[None, :], exposure, failure),
             )
             modelled[cell] = np.exp([own.log_mean(MEAN_TAIL)[0], own.log_quantile(0.5)])

@@ -18,8 +18,7 @@ from outlast.engine.methods.process.model.parameters import (
 )
 from outlast.engine.methods.process.model.steps import Steps
 from outlast.engine.numerics.arrays import Flags, Floats
-from outlast.engine.stress.cells import relative_terms
-from outlast.engine.stress.exposure import exposure_by_each, placed, step_table, time_to_exposure
+from outlast.engine.stress.exposure import exposure_by_each, placed, time_to_exposure
 
 _BISECTIONS = 24
 # Far past any threshold, and short of overflow.
@@ -40,10 +39,7 @@ def draw_failure_times(
 ) -> Floats:
     process, full, readings = fitted.process, fitted.layout.full(thetas), history.readings
     scale, kappa, exponent = np.exp(2 * full[:, LOG_DISPERSION]), full[:, KAPPA], full[:, EXPONENT]
-    schedule, draws = history.schedule, np.arange(len(thetas))
-    table = step_table(
-        [schedule.starts], [relative_terms(fitted.predictor, schedule.stress, readings.stress[0])]
-    )
+    table, draws = history.steps(fitted.predictor), np.arange(len(thetas))
     weights = np.column_stack((np.ones(len(full)), full[:, COEFFICIENTS:])) / exponent[:, None]
     log_speed = fitted.log_speeds(full, readings.stress)[:, 0]
     times, read = _moments(readings.time[steps.timeline.rows], steps.wear, bool((kappa == 1).all()))
